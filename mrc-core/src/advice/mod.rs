@@ -1,0 +1,1 @@
+//! What a curve says about the cache to buy.

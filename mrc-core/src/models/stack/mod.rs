@@ -1,0 +1,1 @@
+//! LRU stacks, which measure reuse distances.

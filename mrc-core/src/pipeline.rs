@@ -1,0 +1,143 @@
+//! Routes one stream to a profiler for each volume and block size.
+
+use crate::profiler::Profiler;
+use crate::{Error, Ops, Profile, Request, Settings, Sink, Unit, Unseen, Volume, models};
+
+/// Turns a stream of requests into profiles, the same way for every source.
+pub struct Pipeline {
+    settings: Settings,
+    /// For each volume, a profiler for each block size; none once the volume is removed.
+    volumes: Vec<Vec<Profiler>>,
+}
+
+impl Pipeline {
+    /// Checks the settings, and makes a pipeline with no volumes.
+    pub fn new(settings: Settings) -> Result<Self, Error> {
+        models::pair(&settings)?;
+        Ok(Self { settings, volumes: Vec::new() })
+    }
+
+    /// The profile of a single volume that holds all of `requests`.
+    pub fn run(settings: Settings, requests: impl IntoIterator<Item = Request>) -> Result<Profile, Error> {
+        let mut pipeline = Self::new(settings)?;
+        pipeline.add_volume(Volume::new("workload"))?;
+        let mut requests = requests.into_iter().peekable();
+        while requests.peek().is_some() {
+            pipeline.observe(&requests.by_ref().take(4096).collect::<Vec<_>>());
+        }
+        Ok(pipeline.volumes[0][0].profile(&pipeline.settings))
+    }
+
+    /// The settings in force.
+    pub fn settings(&self) -> &Settings {
+        &self.settings
+    }
+
+    /// The requests that a filter upstream must let through. A stream detector follows reads and
+    /// writes alike, whichever of them refer to blocks.
+    pub fn needs_ops(&self) -> Ops {
+        if self.settings.bypass_sequential_bytes.is_some() { Ops::All } else { self.settings.ops }
+    }
+
+    /// The highest level at which the volume's requests may be filtered upstream.
+    pub fn needs_level(&self, volume: u16) -> u32 {
+        match &self.volumes[usize::from(volume)][..] {
+            [only]
+                if self.settings.unit == Unit::Block && self.settings.bypass_sequential_bytes.is_none() =>
+            {
+                only.needs_level()
+            }
+            _ => 0,
+        }
+    }
+
+    /// Makes the volume's fixed-size models sample at `level` or above.
+    pub fn raise_level(&mut self, volume: u16, level: u32) {
+        for profiler in &mut self.volumes[usize::from(volume)] {
+            profiler.raise_level(level);
+        }
+    }
+
+    /// Says that every volume was observed at this time, so that idle stretches count in durations.
+    pub fn advance(&mut self, time_ns: u64) {
+        for profiler in self.volumes.iter_mut().flatten() {
+            profiler.advance(time_ns);
+        }
+    }
+
+    /// Adds a caveat to the volume's profiles.
+    pub fn note(&mut self, volume: u16, note: &str) {
+        for profiler in &mut self.volumes[usize::from(volume)] {
+            profiler.note(note);
+        }
+    }
+
+    /// The volume's profile so far at each block size.
+    pub fn profiles_of(&self, volume: u16) -> Vec<Profile> {
+        self.volumes[usize::from(volume)].iter().map(|profiler| profiler.profile(&self.settings)).collect()
+    }
+
+    /// Every profile so far, by volume and then by block size.
+    pub fn profiles(&self) -> Vec<Profile> {
+        self.volumes.iter().flatten().map(|profiler| profiler.profile(&self.settings)).collect()
+    }
+
+    /// Refuses settings under which a sample of the requests would give a wrong curve.
+    fn check_presampled(&self, volume: &Volume) -> Result<(), Error> {
+        let Some(filter) = volume.presampled.filter(|filter| filter.level > 0) else { return Ok(()) };
+        let settings = &self.settings;
+        let conflict = if settings.seed.is_some_and(|seed| seed != filter.seed) {
+            "another --seed"
+        } else if settings.block_sizes.iter().any(|&bytes| bytes != filter.block_bytes) {
+            "another --block-size"
+        } else if settings.unit == Unit::Request {
+            "--unit request"
+        } else if settings.bypass_sequential_bytes.is_some() {
+            "--bypass-sequential"
+        } else if settings.compare {
+            "--compare"
+        } else {
+            return Ok(());
+        };
+        Err(Error::Input(format!(
+            "{:?} was recorded at rate 1/{} of its {}-byte blocks with seed {}; {conflict} needs a recording made without --rate",
+            volume.name,
+            1u64 << filter.level,
+            filter.block_bytes,
+            filter.seed
+        )))
+    }
+}
+
+impl Sink for Pipeline {
+    fn add_volume(&mut self, volume: Volume) -> Result<u16, Error> {
+        let number =
+            u16::try_from(self.volumes.len()).map_err(|_| Error::Input("more than 65,536 volumes".into()))?;
+        self.check_presampled(&volume)?;
+        let own = volume.presampled.map(|filter| filter.block_bytes).or(volume.native_block_bytes);
+        let own = [own.unwrap_or(Settings::DEFAULT_BLOCK_BYTES)];
+        let block_sizes =
+            if self.settings.block_sizes.is_empty() { &own[..] } else { &self.settings.block_sizes };
+        let profilers =
+            block_sizes.iter().map(|&block_bytes| Profiler::new(&volume, block_bytes, &self.settings));
+        self.volumes.push(profilers.collect::<Result<_, _>>()?);
+        Ok(number)
+    }
+
+    fn observe(&mut self, requests: &[Request]) {
+        for run in requests.chunk_by(|a, b| a.volume == b.volume) {
+            for profiler in &mut self.volumes[usize::from(run[0].volume)] {
+                profiler.queue(run, &self.settings);
+            }
+        }
+        for run in requests.chunk_by(|a, b| a.volume == b.volume) {
+            self.volumes[usize::from(run[0].volume)].iter_mut().for_each(Profiler::flush);
+        }
+    }
+
+    fn count_unseen(&mut self, volume: u16, unseen: &Unseen) {
+        for profiler in &mut self.volumes[usize::from(volume)] {
+            profiler.count_unseen(unseen, &self.settings);
+        }
+    }
+}

@@ -1,0 +1,1 @@
+//! Readers and writers for block I/O trace files.

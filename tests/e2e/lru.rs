@@ -1,0 +1,5 @@
+//! Tests of lru.
+
+use mrc_tests::suite::Suite;
+
+pub fn register(_suite: &mut Suite) {}

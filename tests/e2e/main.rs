@@ -1,0 +1,53 @@
+//! End-to-end tests: the real binary, and where the machine allows, the real probe on real I/O.
+
+mod advice;
+mod analyze;
+mod convert;
+mod demo;
+mod doctor;
+mod formats;
+mod kosmo;
+mod live;
+mod lru;
+mod output;
+mod page_cache;
+mod plan;
+mod record;
+mod reuse;
+mod serve;
+mod simulation;
+mod targets;
+
+use std::process::{Command, ExitCode};
+
+use mrc_tests::suite::Suite;
+
+/// The binary under test with these space-separated arguments. `BLKMRC` names another binary, such
+/// as the one in a guest.
+fn blkmrc(arguments: &str) -> Command {
+    let mut command = Command::new(std::env::var_os("BLKMRC").unwrap_or(env!("CARGO_BIN_EXE_blkmrc").into()));
+    command.args(arguments.split_whitespace());
+    command
+}
+
+fn main() -> ExitCode {
+    let mut suite = Suite::default();
+    advice::register(&mut suite);
+    analyze::register(&mut suite);
+    convert::register(&mut suite);
+    demo::register(&mut suite);
+    doctor::register(&mut suite);
+    formats::register(&mut suite);
+    kosmo::register(&mut suite);
+    live::register(&mut suite);
+    lru::register(&mut suite);
+    output::register(&mut suite);
+    page_cache::register(&mut suite);
+    plan::register(&mut suite);
+    record::register(&mut suite);
+    reuse::register(&mut suite);
+    serve::register(&mut suite);
+    simulation::register(&mut suite);
+    targets::register(&mut suite);
+    suite.run()
+}

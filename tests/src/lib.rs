@@ -1,0 +1,8 @@
+//! What the end-to-end tests and the measurements share.
+
+pub mod fio;
+pub mod process;
+pub mod report;
+pub mod scratch;
+pub mod suite;
+pub mod traces;

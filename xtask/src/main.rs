@@ -1,0 +1,47 @@
+//! Development tasks: `cargo xtask --help`.
+
+mod accuracy;
+mod bench;
+mod cargo;
+mod dist;
+mod fuzz;
+mod probe;
+mod soak;
+mod validate;
+mod vm;
+
+use clap::Parser;
+
+#[derive(Parser)]
+#[command(bin_name = "cargo xtask")]
+enum Task {
+    /// Rebuild the embedded probe from its source
+    Probe(probe::Args),
+    /// Run the live tests in QEMU guests on Debian's kernels
+    Vm(vm::Args),
+    /// Measure each model's error, time and memory on real traces
+    Accuracy(accuracy::Args),
+    /// Compare predictions with real caches
+    Validate(validate::Args),
+    /// Measure speed and cost side by side with peers
+    Bench(bench::Args),
+    /// Run the service under full load, and watch its memory and losses
+    Soak(soak::Args),
+    /// Run each parser under a fuzzer
+    Fuzz(fuzz::Args),
+    /// Build the Debian package
+    Dist(dist::Args),
+}
+
+fn main() -> anyhow::Result<()> {
+    match Task::parse() {
+        Task::Probe(args) => probe::run(args),
+        Task::Vm(args) => vm::run(args),
+        Task::Accuracy(args) => accuracy::run(args),
+        Task::Validate(args) => validate::run(args),
+        Task::Bench(args) => bench::run(args),
+        Task::Soak(args) => soak::run(args),
+        Task::Fuzz(args) => fuzz::run(args),
+        Task::Dist(args) => dist::run(args),
+    }
+}
