@@ -1,8 +1,24 @@
 //! `blkmrc analyze`.
 
-#[derive(clap::Args, Debug)]
-pub struct Args {}
+use std::path::PathBuf;
 
-pub fn run(_args: Args) -> anyhow::Result<()> {
-    anyhow::bail!("analyze is not available yet")
+use crate::options::CurveArgs;
+use crate::options::input::InputArgs;
+use crate::output;
+
+#[derive(clap::Args, Debug)]
+pub struct Args {
+    /// Traces, plain or compressed, or saved profiles; - is standard input
+    #[arg(value_name = "FILE", required = true)]
+    files: Vec<PathBuf>,
+
+    #[command(flatten)]
+    input: InputArgs,
+    #[command(flatten)]
+    curves: CurveArgs,
+}
+
+pub fn run(args: Args) -> anyhow::Result<()> {
+    let (settings, options) = args.curves.resolve()?;
+    output::publish(&args.input.profiles(&args.files, &settings)?, &options)
 }
