@@ -1,0 +1,120 @@
+//! `cargo xtask vm`: the tests that depend on the kernel, in QEMU guests on Debian's kernels.
+//!
+//! A guest runs every test whose name holds `::kernel::` or `::guest::`. The former run on the host
+//! too. The latter need device-mapper, bcache or the like, and are registered only where
+//! `BLKMRC_GUEST` is set.
+
+mod image;
+mod kernel;
+mod machine;
+
+use std::process::Command;
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result, ensure};
+use clap::ValueEnum;
+
+pub use image::Image;
+pub use kernel::Kernel;
+pub use machine::Machine;
+
+use crate::cargo;
+
+const MARKS: [&str; 2] = ["::kernel::", "::guest::"];
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// Run only the tests whose names hold one of these
+    filters: Vec<String>,
+
+    /// The kernels to boot, one after another [default: all]
+    #[arg(long, value_delimiter = ',')]
+    kernel: Vec<Kernel>,
+
+    /// Give up on a guest after this long
+    #[arg(long, value_name = "SECONDS", default_value_t = 900)]
+    timeout: u64,
+
+    /// Run this shell command in each guest, in place of the tests
+    #[arg(long, value_name = "COMMAND", conflicts_with = "filters")]
+    run: Option<String>,
+}
+
+pub fn run(args: Args) -> Result<()> {
+    let mut image = Image::new()?;
+    image.add_program("blkmrc", &cargo::blkmrc()?)?;
+    let (script, tests) = match args.run {
+        Some(command) => (command, None),
+        None => {
+            let binary = cargo::build(&["test", "--no-run", "--test", "e2e"], "e2e")?;
+            let mut list = Command::new(&binary);
+            list.args(["--list", "--format=terse"]).env("BLKMRC_GUEST", "1");
+            let names = select(&mrc_tests::process::run(&mut list)?, &args.filters);
+            ensure!(!names.is_empty(), "no test with {MARKS:?} in its name matches {:?}", args.filters);
+            image.add_program("e2e", &binary)?;
+            (format!("e2e --color=never --test-threads=2 --exact {}", names.join(" ")), Some(names.len()))
+        }
+    };
+
+    let kernels = if args.kernel.is_empty() { Kernel::value_variants() } else { &args.kernel };
+    let mut failed = Vec::new();
+    for &kernel in kernels {
+        println!("== Linux {kernel}");
+        let start = Instant::now();
+        let machine = Machine { kernel, cpus: 2, timeout: Duration::from_secs(args.timeout) };
+        let verdict = machine
+            .run(&image, &script)
+            .and_then(|output| tests.map_or(Ok(()), |expected| check_all_passed(&output, expected)));
+        match verdict {
+            Ok(()) => println!("== Linux {kernel}: ok in {} s", start.elapsed().as_secs()),
+            Err(error) => {
+                println!("== Linux {kernel}: FAILED: {error:#}");
+                failed.push(kernel.to_string());
+            }
+        }
+    }
+    ensure!(failed.is_empty(), "failed on Linux {}", failed.join(", "));
+    Ok(())
+}
+
+/// The guests' tests among those that `--list` printed.
+fn select(listing: &str, filters: &[String]) -> Vec<String> {
+    listing
+        .lines()
+        .filter_map(|line| line.strip_suffix(": test")?.split(' ').next_back())
+        .filter(|name| MARKS.iter().any(|mark| name.contains(mark)))
+        .filter(|name| filters.is_empty() || filters.iter().any(|filter| name.contains(filter)))
+        .map(String::from)
+        .collect()
+}
+
+/// The runner's status is 0 even where it ran nothing, so its count is checked as well.
+fn check_all_passed(output: &str, expected: usize) -> Result<()> {
+    let passed: usize = output
+        .lines()
+        .filter_map(|line| line.strip_prefix("test result: ok. ")?.split(' ').next()?.parse().ok())
+        .next_back()
+        .context("the tests printed no result")?;
+    ensure!(passed == expected, "{passed} of {expected} tests ran");
+    Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_marked_tests_that_match_a_filter_are_selected() {
+        let listing = "a::kernel::x: test\n[needs fio] b::guest::y: test\nc::x: test\n";
+        assert_eq!(select(listing, &[]), ["a::kernel::x", "b::guest::y"]);
+        assert_eq!(select(listing, &["::x".into()]), ["a::kernel::x"]);
+    }
+
+    #[test]
+    fn a_run_that_left_tests_out_fails() {
+        let output = "test result: ok. 2 passed; 0 failed; 0 ignored\n";
+        assert!(check_all_passed(output, 2).is_ok());
+        assert!(check_all_passed(output, 3).is_err());
+        assert!(check_all_passed("running 2 tests\n", 2).is_err());
+    }
+}
