@@ -1,6 +1,11 @@
-//! The `exact` model.
+//! The exact LRU curve, from the reuse distance of every reference.
+//!
+//! After Mattson et al., "Evaluation Techniques for Storage Hierarchies", 1970. It is `shards` with
+//! every block in the sample. Memory grows with the distinct blocks, by 10 to 40 bytes each, and a
+//! run of blocks that were last used together costs one search, logarithmic in their number.
 
-use crate::{Error, Policy, Spec};
+use super::shards::Shards;
+use crate::{Policy, Sampling, Setup, Spec};
 
 /// Its line in the registry.
 pub const SPEC: Spec = Spec {
@@ -8,5 +13,7 @@ pub const SPEC: Spec = Spec {
     policies: &[Policy::Lru],
     expires: false,
     default_samples: 65_536,
-    build: |_| Err(Error::Settings("model exact is not available yet".into())),
+    build: |setup| {
+        Ok(Box::new(Shards::new(&Setup { sampling: Sampling::FixedRate(0), floor_level: 0, ..*setup })))
+    },
 };

@@ -1,6 +1,11 @@
-//! The `shards` model.
+//! The LRU curve from a spatial sample of the blocks.
+//!
+//! After Waldspurger et al., "Efficient MRC Construction with SHARDS", FAST 2015. A request costs
+//! two hashes, and a sampled one a look-up in a stack of at most `--samples` blocks. Unlike the
+//! paper's, the sample is stratified and its rate falls by halves.
 
-use crate::{Error, Policy, Spec};
+use super::stack::{Histogram, SampledStack};
+use crate::{Access, Estimate, Footprint, Model, Policy, Setup, Spec, Tally};
 
 /// Its line in the registry.
 pub const SPEC: Spec = Spec {
@@ -8,5 +13,48 @@ pub const SPEC: Spec = Spec {
     policies: &[Policy::Lru],
     expires: false,
     default_samples: 65_536,
-    build: |_| Err(Error::Settings("model shards is not available yet".into())),
+    build: |setup| Ok(Box::new(Shards::new(setup))),
 };
+
+pub(super) struct Shards {
+    stack: SampledStack,
+    histogram: Histogram,
+}
+
+impl Shards {
+    pub(super) fn new(setup: &Setup) -> Self {
+        Self { stack: SampledStack::new(setup), histogram: Histogram::new(setup) }
+    }
+}
+
+impl Model for Shards {
+    fn observe(&mut self, batch: &[Access]) {
+        for access in batch {
+            self.stack.refer(access, |reuse| self.histogram.record(&reuse, access.tally(reuse.weight())));
+        }
+    }
+
+    fn level(&self) -> u32 {
+        self.stack.level()
+    }
+
+    fn raise_level(&mut self, level: u32) {
+        self.stack.raise_level(level);
+    }
+
+    fn restart_counts(&mut self) {
+        self.histogram.clear();
+    }
+
+    fn footprint(&self) -> Footprint {
+        self.stack.footprint()
+    }
+
+    fn estimate(&self, cache_bytes: &[u64], _seen: &Tally) -> Vec<Estimate> {
+        vec![Estimate::new(Policy::Lru, self.histogram.misses(cache_bytes))]
+    }
+
+    fn recent_blocks(&self) -> Option<Vec<u64>> {
+        Some(self.stack.recent_blocks())
+    }
+}

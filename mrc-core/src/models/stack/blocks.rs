@@ -1,0 +1,122 @@
+//! An exact LRU stack of keys of one size, which takes runs of consecutive keys at once.
+
+use super::stamps::{ABSENT, PAGE, Stamps};
+use super::sums::TailSums;
+
+/// The most keys that 32-bit stamps can order, with room to go on.
+pub const MOST_KEYS: usize = 1 << 30;
+
+/// Stamps to a key after renumbering. Each costs under two bits, and more make renumbering rarer.
+const STAMPS_PER_KEY: usize = 8;
+
+/// The stamps given out so far, and which of them a later reference has superseded.
+struct Ledger {
+    next: u32,
+    superseded: Vec<u64>,
+    /// Counts the bits of `superseded`, word by word.
+    counts: TailSums<u32>,
+}
+
+impl Ledger {
+    /// Stamps below `live` are in use, and at least `more` can follow.
+    fn new(live: usize, more: usize) -> Self {
+        let words = ((live + more).saturating_mul(STAMPS_PER_KEY).min(ABSENT as usize) / 64).max(16);
+        Self { next: live as u32, superseded: vec![0; words], counts: TailSums::new(words) }
+    }
+
+    /// The stamps still in use from `stamp` on.
+    #[inline]
+    fn depth(&self, stamp: u32) -> u32 {
+        let word = stamp as usize / 64;
+        self.next - stamp - self.counts.after(word) - (self.superseded[word] >> (stamp % 64)).count_ones()
+    }
+
+    /// Moves `count` keys with consecutive stamps from `stamp` on to the top. They all have one
+    /// distance: each that goes up pushes the next down into the place that it left.
+    #[inline]
+    fn lift(&mut self, mut stamp: u32, count: u32) -> Option<u64> {
+        let distance = (stamp != ABSENT).then(|| u64::from(self.depth(stamp)));
+        let end = if stamp == ABSENT { stamp } else { stamp + count };
+        while stamp < end {
+            let bits = (end - stamp).min(64 - stamp % 64);
+            self.superseded[stamp as usize / 64] |= u64::MAX >> (64 - bits) << (stamp % 64);
+            self.counts.add(stamp as usize / 64, bits);
+            stamp += bits;
+        }
+        self.next += count;
+        distance
+    }
+}
+
+/// Holds up to [`MOST_KEYS`] keys, each below 2^63.
+pub struct BlockStack {
+    stamps: Stamps,
+    ledger: Ledger,
+    len: usize,
+}
+
+impl BlockStack {
+    pub fn new() -> Self {
+        Self { stamps: Stamps::new(), ledger: Ledger::new(0, 0), len: 0 }
+    }
+
+    pub fn len(&self) -> usize {
+        self.len
+    }
+
+    pub fn contains(&self, key: u64) -> bool {
+        self.stamps.contains(key)
+    }
+
+    /// Refers to `count` keys from `first` on, at least one. Reports each stretch that shares a
+    /// distance: its first key, its length, and the distance, which is 1 for the top of the stack
+    /// and `None` for new keys.
+    #[inline]
+    pub fn refer(&mut self, first: u64, count: u32, mut report: impl FnMut(u64, u32, Option<u64>)) {
+        if self.ledger.next as usize + count as usize > self.ledger.superseded.len() * 64 {
+            self.renumber(count as usize);
+        }
+        let Self { stamps, ledger, len } = self;
+        let mut fresh = ledger.next;
+        let mut close = |key: u64, stamp: u32, count: u32| {
+            *len += if stamp == ABSENT { count as usize } else { 0 };
+            report(key, count, ledger.lift(stamp, count));
+        };
+        if count == 1 {
+            return close(first, std::mem::replace(&mut stamps.entries(first, 1)[0], fresh), 1);
+        }
+        // The open stretch: where it starts, its first old stamp, and the stamp that would extend it.
+        let (mut start, mut start_stamp, mut expected) = (first, ABSENT, ABSENT);
+        let (mut key, end) = (first, first + u64::from(count));
+        while key < end {
+            let in_page = (PAGE - key as usize % PAGE).min((end - key) as usize);
+            for entry in stamps.entries(key, in_page) {
+                let stamp = std::mem::replace(entry, fresh);
+                if stamp != expected {
+                    if key > start {
+                        close(start, start_stamp, (key - start) as u32);
+                    }
+                    (start, start_stamp) = (key, stamp);
+                }
+                expected = stamp.saturating_add(1);
+                fresh += 1;
+                key += 1;
+            }
+        }
+        close(start, start_stamp, (end - start) as u32);
+    }
+
+    /// Closes the gaps between the stamps in use, and makes room for `more`.
+    #[cold]
+    fn renumber(&mut self, more: usize) {
+        self.stamps.renumber(|stamp| self.len as u32 - self.ledger.depth(stamp));
+        self.ledger = Ledger::new(self.len, more);
+    }
+
+    /// The keys, from the least to the most recently used.
+    pub fn keys(&self) -> Vec<u64> {
+        let mut keys = vec![0; self.len];
+        self.stamps.for_each(|key, stamp| keys[self.len - self.ledger.depth(stamp) as usize] = key);
+        keys
+    }
+}

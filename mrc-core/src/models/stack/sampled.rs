@@ -1,0 +1,173 @@
+//! The LRU stack of a spatial sample, at a fixed rate or of a fixed size.
+
+use mrc_common::{MAX_LEVEL, Sampler};
+
+use super::blocks::{BlockStack, MOST_KEYS};
+use super::objects::ObjectStack;
+use crate::{Access, Footprint, Sampling, Setup, Unit};
+
+/// References to consecutive sampled blocks that share a reuse distance.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Reuse {
+    /// The first block's number, shifted right by `level`. The others follow one by one.
+    pub run: u64,
+    /// How many sampled blocks.
+    pub count: u32,
+    /// The level in force.
+    pub level: u32,
+    /// The smallest cache of sampled blocks in which they hit, or `None` on a first touch. It counts
+    /// blocks, or bytes with [`Unit::Request`], and stands for 2^`level` times as many.
+    pub distance: Option<u64>,
+}
+
+impl Reuse {
+    /// The references of the whole stream that these stand for.
+    #[inline]
+    pub fn weight(&self) -> f64 {
+        f64::from(self.count) * (1i64 << self.level) as f64
+    }
+}
+
+enum Stack {
+    /// Keyed by run. Each run holds one sampled block, so a request is a range of keys at any level.
+    Blocks(BlockStack),
+    Objects(ObjectStack),
+}
+
+/// Picks the sampled blocks of each access, and measures their reuse distances.
+pub struct SampledStack {
+    stack: Stack,
+    sampler: Sampler,
+    level: u32,
+    is_fixed_size: bool,
+    most_samples: usize,
+    block_bytes: u32,
+    /// First touches, each weighed at the level of its time. That errs less than scaling up the
+    /// final sample, and never falls.
+    first_touches: f64,
+}
+
+impl SampledStack {
+    /// An empty stack that samples as `setup` says. Even a fixed rate falls at 2^30 samples.
+    pub fn new(setup: &Setup) -> Self {
+        Self {
+            stack: match setup.settings.unit {
+                Unit::Block => Stack::Blocks(BlockStack::new()),
+                Unit::Request => Stack::Objects(ObjectStack::new()),
+            },
+            sampler: setup.sampler,
+            level: setup.start_level().min(MAX_LEVEL),
+            is_fixed_size: matches!(setup.sampling, Sampling::FixedSize(_)),
+            most_samples: match setup.sampling {
+                Sampling::FixedSize(samples) => samples.clamp(1, MOST_KEYS),
+                Sampling::FixedRate(_) => MOST_KEYS,
+            },
+            block_bytes: setup.block_bytes,
+            first_touches: 0.0,
+        }
+    }
+
+    /// One block in 2^level is sampled.
+    pub fn level(&self) -> u32 {
+        self.level
+    }
+
+    /// Refers to the sampled blocks of `access` in order, and reports their distances. The level
+    /// rises, within the access if need be, before a new block would overfill the sample.
+    #[inline]
+    pub fn refer(&mut self, access: &Access, mut report: impl FnMut(Reuse)) {
+        let (mut from, last) = (access.first, access.last());
+        while let Some((run, count)) = self.sampled_runs(from, last) {
+            let level = self.level;
+            let most_samples = if level < MAX_LEVEL { self.most_samples } else { MOST_KEYS };
+            let mut report = |run, count, distance: Option<u64>| {
+                let reuse = Reuse { run, count, level, distance };
+                self.first_touches += if distance.is_none() { reuse.weight() } else { 0.0 };
+                report(reuse);
+            };
+            let taken = match &mut self.stack {
+                Stack::Blocks(stack) => {
+                    let room = most_samples - stack.len();
+                    let taken = if room > 0 { count.min(room as u32) } else { stack.contains(run).into() };
+                    if taken > 0 {
+                        stack.refer(run, taken, report);
+                    }
+                    taken
+                }
+                Stack::Objects(stack) if stack.len() < most_samples || stack.contains(from) => {
+                    // The object itself is no sample of others, so it is not scaled up.
+                    let place = stack.refer(from, access.object_bytes);
+                    let own = |bytes: u32| u64::from(bytes).div_ceil(1 << level);
+                    report(run, 1, place.map(|place| place.above_bytes + own(place.own_bytes)));
+                    1
+                }
+                Stack::Objects(_) => 0,
+            };
+            if taken == count || (taken == 0 && level == MAX_LEVEL) {
+                return;
+            }
+            from = from.max((run + u64::from(taken)) << level);
+            if taken == 0 {
+                self.thin_out(level + 1);
+            }
+        }
+    }
+
+    /// The first run whose sampled block lies in `first..=last`, and how many such runs there are.
+    #[inline]
+    fn sampled_runs(&self, first: u64, last: u64) -> Option<(u64, u32)> {
+        let level = self.level;
+        if level == 0 {
+            return Some((first, (last - first + 1) as u32));
+        }
+        if first == last {
+            return self.sampler.contains(first, level).then_some((first >> level, 1));
+        }
+        let (head, tail) = (first >> level, last >> level);
+        let start = head + u64::from(self.sampler.pick(head, level) < first);
+        let end = tail + u64::from(self.sampler.pick(tail, level) <= last);
+        (start < end).then(|| (start, (end - start) as u32))
+    }
+
+    /// Goes up to `level`, if below it and of fixed size.
+    pub fn raise_level(&mut self, level: u32) {
+        if self.is_fixed_size && level.min(MAX_LEVEL) > self.level {
+            self.thin_out(level.min(MAX_LEVEL));
+        }
+    }
+
+    #[cold]
+    fn thin_out(&mut self, level: u32) {
+        let sampler = self.sampler;
+        match &mut self.stack {
+            Stack::Blocks(stack) => {
+                let blocks = stack.keys().into_iter().map(|run| sampler.pick(run, self.level));
+                *stack = BlockStack::new();
+                for block in blocks.filter(|&block| sampler.contains(block, level)) {
+                    stack.refer(block >> level, 1, |_, _, _| {});
+                }
+            }
+            Stack::Objects(stack) => stack.retain(|key, _| sampler.contains(key, level)),
+        }
+        self.level = level;
+    }
+
+    /// The working set of the whole stream.
+    pub fn footprint(&self) -> Footprint {
+        let bytes = match &self.stack {
+            Stack::Blocks(_) => self.first_touches * f64::from(self.block_bytes),
+            Stack::Objects(stack) => stack.bytes() as f64 * (1u64 << self.level) as f64,
+        };
+        Footprint { objects: self.first_touches, bytes }
+    }
+
+    /// The sampled blocks, from the least to the most recently used.
+    pub fn recent_blocks(&self) -> Vec<u64> {
+        match &self.stack {
+            Stack::Blocks(stack) => {
+                stack.keys().into_iter().map(|run| self.sampler.pick(run, self.level)).collect()
+            }
+            Stack::Objects(stack) => stack.keys(),
+        }
+    }
+}
