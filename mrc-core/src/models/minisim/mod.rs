@@ -1,16 +1,180 @@
-//! The `minisim` model.
+//! Miniature simulation: the misses of any policy, from scaled-down caches that see only a sample.
+//!
+//! Waldspurger et al., Cache Modeling and Optimization using Miniature Simulations, 2017, with the
+//! fixed-size variant of Shakiba et al., Kosmo, 2024. At rate 1 it is a full simulation.
+//!
+//! A sampled reference costs one table look-up, and then a constant time in each cache; each cache
+//! takes 9 to 17 bytes for each sampled block. The papers need the largest size in advance. Here a
+//! cache starts only when the working set reaches its size, as a copy of one that never evicted.
 
-use crate::{Error, Policy, Spec};
+mod bank;
+mod ladder;
+mod sample;
+mod scale;
+
+use std::cell::RefCell;
+
+use mrc_common::{MAX_LEVEL, Sampler};
+
+use self::bank::Bank;
+use self::ladder::Ladder;
+use self::sample::Sample;
+use self::scale::Scale;
+use crate::policies::{self, Contents, Reference};
+use crate::{Access, Error, Estimate, Footprint, Model, Policy, Sampling, Setup, Spec, Tally, Unit};
 
 /// Its options.
 #[derive(Clone, Debug, Default)]
+#[non_exhaustive]
 pub struct Options {}
 
 /// Its line in the registry.
-pub const SPEC: Spec = Spec {
-    name: "minisim",
-    policies: Policy::ALL,
-    expires: true,
-    default_samples: 8192,
-    build: |_| Err(Error::Settings("model minisim is not available yet".into())),
-};
+pub const SPEC: Spec =
+    Spec { name: "minisim", policies: Policy::ALL, expires: true, default_samples: 8192, build };
+
+/// The detail that holds the smallest size whose scaled-down cache is large enough to trust.
+pub const SMALLEST_MEASURED: &str = "smallest_measured_bytes";
+
+/// A scaled-down cache of fewer objects says little about the real one.
+const FEWEST_OBJECTS: f64 = 32.0;
+
+/// References are replayed one cache at a time, in batches long enough to repay loading its arrays.
+const BATCH: std::ops::RangeInclusive<usize> = 8192..=1 << 18;
+
+/// The caches, and the references that they have yet to see.
+struct Caches {
+    banks: Vec<Bank>,
+    pending: Vec<Reference>,
+}
+
+struct MiniSim {
+    sampler: Sampler,
+    scale: Scale,
+    most_samples: Option<usize>,
+    sample: Sample,
+    /// The latest time among the sampled references, since a trace's times may step back.
+    now_ns: u64,
+    /// An estimate has to replay what is pending first.
+    caches: RefCell<Caches>,
+}
+
+fn build(setup: &Setup) -> Result<Box<dyn Model>, Error> {
+    let settings = setup.settings;
+    settings.policy_options.check()?;
+    let contents = Contents { has_sizes: settings.unit == Unit::Request, ttl_ns: settings.ttl_ns };
+    let scale = Scale {
+        level: setup.start_level(),
+        unit_bytes: if contents.has_sizes { 1 } else { setup.block_bytes },
+    };
+    let bank = |&policy| {
+        let empty = policies::simulation(policy, &settings.policy_options, contents);
+        Bank::new(policy, empty, Ladder::new(&settings.sizes, setup.block_bytes))
+    };
+    Ok(Box::new(MiniSim {
+        sampler: setup.sampler,
+        scale,
+        most_samples: match setup.sampling {
+            Sampling::FixedSize(most) => Some(most),
+            Sampling::FixedRate(_) => None,
+        },
+        sample: Sample::new(),
+        now_ns: 0,
+        caches: RefCell::new(Caches {
+            banks: setup.policies.iter().map(bank).collect(),
+            pending: Vec::new(),
+        }),
+    }))
+}
+
+impl MiniSim {
+    #[inline]
+    fn refer(&mut self, block: u64, access: &Access) {
+        // Blocks of this access that were picked before the level rose may have dropped out.
+        if !self.sampler.contains(block, self.scale.level) {
+            return;
+        }
+        let id = self.sample.refer(block, access.object_bytes, self.scale.weight());
+        self.now_ns = self.now_ns.max(access.time_ns);
+        let pending = &mut self.caches.get_mut().pending;
+        pending.push(Reference {
+            id,
+            size: if self.scale.unit_bytes == 1 { access.object_bytes } else { 1 },
+            clock: access.clock + (block - access.first),
+            time_ns: self.now_ns,
+            is_read: access.is_read,
+        });
+        if pending.len() >= self.sample.len().clamp(*BATCH.start(), *BATCH.end()) {
+            self.replay();
+        }
+        while self.most_samples.is_some_and(|most| self.sample.len() > most) && self.scale.level < MAX_LEVEL {
+            self.raise_level(self.scale.level + 1);
+        }
+    }
+
+    fn replay(&self) {
+        let Caches { banks, pending } = &mut *self.caches.borrow_mut();
+        if !pending.is_empty() {
+            banks.iter_mut().for_each(|bank| bank.replay(pending, self.sample.numbers(), self.scale));
+            pending.clear();
+        }
+    }
+
+    fn smallest_measured_bytes(&self) -> u64 {
+        let Footprint { objects, bytes } = self.footprint();
+        match self.scale.level {
+            0 => 0,
+            _ => (FEWEST_OBJECTS * self.scale.weight() * bytes / objects.max(1.0)) as u64,
+        }
+    }
+}
+
+impl Model for MiniSim {
+    fn observe(&mut self, batch: &[Access]) {
+        let sampler = self.sampler;
+        for access in batch {
+            for block in sampler.blocks(access.first, access.last(), self.scale.level) {
+                self.refer(block, access);
+            }
+        }
+    }
+
+    fn level(&self) -> u32 {
+        self.scale.level
+    }
+
+    fn raise_level(&mut self, level: u32) {
+        let level = level.min(MAX_LEVEL);
+        if self.most_samples.is_some() && level > self.scale.level {
+            self.replay();
+            self.scale.level = level;
+            let dropped = self.sample.retain(|block| self.sampler.contains(block, level));
+            self.caches.get_mut().banks.iter_mut().for_each(|bank| bank.rescale(&dropped, self.scale));
+        }
+    }
+
+    fn restart_counts(&mut self) {
+        self.replay();
+        self.caches.get_mut().banks.iter_mut().for_each(Bank::restart_counts);
+    }
+
+    fn footprint(&self) -> Footprint {
+        self.sample.footprint()
+    }
+
+    fn native_sizes(&self) -> Option<Vec<u64>> {
+        self.replay();
+        // What a cache holds before it evicts is the same under every policy, and so are the sizes.
+        Some(self.caches.borrow().banks.first()?.sizes(self.smallest_measured_bytes()))
+    }
+
+    fn estimate(&self, cache_bytes: &[u64], seen: &Tally) -> Vec<Estimate> {
+        self.replay();
+        let estimate = |bank: &Bank| {
+            let misses = cache_bytes.iter().map(|&bytes| bank.misses(bytes, seen)).collect();
+            let mut estimate = Estimate::new(bank.policy, misses);
+            estimate.details.insert(SMALLEST_MEASURED.into(), self.smallest_measured_bytes() as f64);
+            estimate
+        };
+        self.caches.borrow().banks.iter().map(estimate).collect()
+    }
+}
