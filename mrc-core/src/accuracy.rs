@@ -2,21 +2,28 @@
 
 use crate::Curve;
 
-/// Mean absolute error of the miss ratio over `sizes`.
-pub fn mae(truth: &Curve, curve: &Curve, sizes: &[u64]) -> f64 {
-    let error = |&size: &u64| (truth.at(size).miss_ratio - curve.at(size).miss_ratio).abs();
-    sizes.iter().map(error).sum::<f64>() / sizes.len() as f64
+fn error(truth: &Curve, curve: &Curve, size: u64) -> f64 {
+    (truth.at(size).miss_ratio - curve.at(size).miss_ratio).abs()
 }
 
-/// Mean absolute error per quantile: `sizes` are grouped by their true miss ratio in steps of
-/// 0.01, and each group counts alike, so that a steep head weighs as much as a long flat tail.
+/// Mean absolute error of the miss ratio over `sizes`.
+pub fn mae(truth: &Curve, curve: &Curve, sizes: &[u64]) -> f64 {
+    sizes.iter().map(|&size| error(truth, curve, size)).sum::<f64>() / sizes.len() as f64
+}
+
+/// Mean absolute error per quantile (Carra and Neglia, 2020). Each step of 0.01 in the true miss
+/// ratio spans a range of sizes, and the MAEs of those ranges count alike, so a steep head weighs as
+/// much as a long flat tail. Each of the ascending `sizes` stands for all down to the one before.
 pub fn maeq(truth: &Curve, curve: &Curve, sizes: &[u64]) -> f64 {
-    let mut groups = vec![Vec::new(); 100];
-    for &size in sizes {
-        groups[((truth.at(size).miss_ratio * 100.0) as usize).min(99)].push(size);
+    let mut quantiles = [(0.0, 0.0); 100];
+    for (&size, &before) in sizes.iter().zip([0].iter().chain(sizes)) {
+        let (area, width) = &mut quantiles[((truth.at(size).miss_ratio * 100.0) as usize).min(99)];
+        let step = size.saturating_sub(before).max(1) as f64;
+        *area += step * error(truth, curve, size);
+        *width += step;
     }
-    groups.retain(|group| !group.is_empty());
-    groups.iter().map(|group| mae(truth, curve, group)).sum::<f64>() / groups.len() as f64
+    let spanned = quantiles.iter().filter(|(_, width)| *width > 0.0);
+    spanned.clone().map(|(area, width)| area / width).sum::<f64>() / spanned.count() as f64
 }
 
 /// MAE and MAEQ at the sizes `asked` for. With none, MAE is taken at 100 even steps up to the
@@ -30,4 +37,37 @@ pub fn errors(truth: &Curve, curve: &Curve, asked: &[u64], working_set_bytes: u6
     let own = truth.points.iter().map(|point| point.cache_bytes).filter(|&size| size < working_set_bytes);
     let own: Vec<u64> = own.chain([working_set_bytes]).collect();
     (mae(truth, curve, &even), maeq(truth, curve, &own))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{Point, Policy};
+
+    fn curve(sizes: &[u64], ratios: [f64; 4]) -> Curve {
+        let point = |(&cache_bytes, miss_ratio)| Point {
+            cache_bytes,
+            miss_ratio,
+            read_miss_ratio: None,
+            byte_miss_ratio: None,
+            band: None,
+        };
+        Curve {
+            model: String::new(),
+            policy: Policy::Lru,
+            sample_rate: 1.0,
+            points: sizes.iter().zip(ratios).map(point).collect(),
+            details: Default::default(),
+            comparison: None,
+        }
+    }
+
+    #[test]
+    fn quantiles_count_alike_and_sizes_within_one_by_their_range() {
+        let sizes = [1, 2, 12, 102];
+        let truth = curve(&sizes, [0.905, 0.505, 0.208, 0.202]);
+        let found = curve(&sizes, [0.605, 0.505, 0.308, 0.202]);
+        assert!((mae(&truth, &found, &sizes) - 0.4 / 4.0).abs() < 1e-12);
+        assert!((maeq(&truth, &found, &sizes) - (0.3 + 0.0 + 0.1 * 10.0 / 100.0) / 3.0).abs() < 1e-12);
+    }
 }

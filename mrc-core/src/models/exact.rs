@@ -14,6 +14,10 @@ pub const SPEC: Spec = Spec {
     expires: false,
     default_samples: 65_536,
     build: |setup| {
-        Ok(Box::new(Shards::new(&Setup { sampling: Sampling::FixedRate(0), floor_level: 0, ..*setup })))
+        Ok(Box::new(Shards::without_band(&Setup {
+            sampling: Sampling::FixedRate(0),
+            floor_level: 0,
+            ..*setup
+        })))
     },
 };

@@ -2,9 +2,10 @@
 //!
 //! After Waldspurger et al., "Efficient MRC Construction with SHARDS", FAST 2015. A request costs
 //! two hashes, and a sampled one a look-up in a stack of at most `--samples` blocks. Unlike the
-//! paper's, the sample is stratified and its rate falls by halves.
+//! paper's, the sample is stratified and its rate falls by halves, and each point has an
+//! error band.
 
-use super::stack::{Histogram, SampledStack};
+use super::stack::{Band, Histogram, SampledStack};
 use crate::{Access, Estimate, Footprint, Model, Policy, Setup, Spec, Tally};
 
 /// Its line in the registry.
@@ -13,24 +14,34 @@ pub const SPEC: Spec = Spec {
     policies: &[Policy::Lru],
     expires: false,
     default_samples: 65_536,
-    build: |setup| Ok(Box::new(Shards::new(setup))),
+    build: |setup| Ok(Box::new(Shards { band: Some(Band::new(setup)), ..Shards::without_band(setup) })),
 };
 
 pub(super) struct Shards {
     stack: SampledStack,
     histogram: Histogram,
+    band: Option<Band>,
 }
 
 impl Shards {
-    pub(super) fn new(setup: &Setup) -> Self {
-        Self { stack: SampledStack::new(setup), histogram: Histogram::new(setup) }
+    pub(super) fn without_band(setup: &Setup) -> Self {
+        Self { stack: SampledStack::new(setup), histogram: Histogram::new(setup), band: None }
+    }
+
+    pub(super) fn misses(&self, cache_bytes: &[u64]) -> Vec<Tally> {
+        self.histogram.misses(cache_bytes)
     }
 }
 
 impl Model for Shards {
     fn observe(&mut self, batch: &[Access]) {
         for access in batch {
-            self.stack.refer(access, |reuse| self.histogram.record(&reuse, access.tally(reuse.weight())));
+            self.stack.refer(access, |reuse| {
+                self.histogram.record(&reuse, access.tally(reuse.weight()));
+                if let Some(band) = &mut self.band {
+                    band.record(&reuse);
+                }
+            });
         }
     }
 
@@ -44,14 +55,20 @@ impl Model for Shards {
 
     fn restart_counts(&mut self) {
         self.histogram.clear();
+        self.band.iter_mut().for_each(Band::clear);
     }
 
     fn footprint(&self) -> Footprint {
         self.stack.footprint()
     }
 
-    fn estimate(&self, cache_bytes: &[u64], _seen: &Tally) -> Vec<Estimate> {
-        vec![Estimate::new(Policy::Lru, self.histogram.misses(cache_bytes))]
+    fn estimate(&self, cache_bytes: &[u64], seen: &Tally) -> Vec<Estimate> {
+        let misses = self.misses(cache_bytes);
+        let band = self
+            .band
+            .as_ref()
+            .map(|band| band.around(&self.histogram, &self.stack, cache_bytes, seen.references));
+        vec![Estimate { band, ..Estimate::new(Policy::Lru, misses) }]
     }
 
     fn recent_blocks(&self) -> Option<Vec<u64>> {

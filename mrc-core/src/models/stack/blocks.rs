@@ -1,52 +1,10 @@
 //! An exact LRU stack of keys of one size, which takes runs of consecutive keys at once.
 
-use super::stamps::{ABSENT, PAGE, Stamps};
-use super::sums::TailSums;
+use super::ledger::{ABSENT, Ledger};
+use super::stamps::{PAGE, Stamps};
 
 /// The most keys that 32-bit stamps can order, with room to go on.
 pub const MOST_KEYS: usize = 1 << 30;
-
-/// Stamps to a key after renumbering. Each costs under two bits, and more make renumbering rarer.
-const STAMPS_PER_KEY: usize = 8;
-
-/// The stamps given out so far, and which of them a later reference has superseded.
-struct Ledger {
-    next: u32,
-    superseded: Vec<u64>,
-    /// Counts the bits of `superseded`, word by word.
-    counts: TailSums<u32>,
-}
-
-impl Ledger {
-    /// Stamps below `live` are in use, and at least `more` can follow.
-    fn new(live: usize, more: usize) -> Self {
-        let words = ((live + more).saturating_mul(STAMPS_PER_KEY).min(ABSENT as usize) / 64).max(16);
-        Self { next: live as u32, superseded: vec![0; words], counts: TailSums::new(words) }
-    }
-
-    /// The stamps still in use from `stamp` on.
-    #[inline]
-    fn depth(&self, stamp: u32) -> u32 {
-        let word = stamp as usize / 64;
-        self.next - stamp - self.counts.after(word) - (self.superseded[word] >> (stamp % 64)).count_ones()
-    }
-
-    /// Moves `count` keys with consecutive stamps from `stamp` on to the top. They all have one
-    /// distance: each that goes up pushes the next down into the place that it left.
-    #[inline]
-    fn lift(&mut self, mut stamp: u32, count: u32) -> Option<u64> {
-        let distance = (stamp != ABSENT).then(|| u64::from(self.depth(stamp)));
-        let end = if stamp == ABSENT { stamp } else { stamp + count };
-        while stamp < end {
-            let bits = (end - stamp).min(64 - stamp % 64);
-            self.superseded[stamp as usize / 64] |= u64::MAX >> (64 - bits) << (stamp % 64);
-            self.counts.add(stamp as usize / 64, bits);
-            stamp += bits;
-        }
-        self.next += count;
-        distance
-    }
-}
 
 /// Holds up to [`MOST_KEYS`] keys, each below 2^63.
 pub struct BlockStack {
@@ -73,11 +31,11 @@ impl BlockStack {
     /// and `None` for new keys.
     #[inline]
     pub fn refer(&mut self, first: u64, count: u32, mut report: impl FnMut(u64, u32, Option<u64>)) {
-        if self.ledger.next as usize + count as usize > self.ledger.superseded.len() * 64 {
+        if self.ledger.room() < count as usize {
             self.renumber(count as usize);
         }
         let Self { stamps, ledger, len } = self;
-        let mut fresh = ledger.next;
+        let mut fresh = ledger.next();
         let mut close = |key: u64, stamp: u32, count: u32| {
             *len += if stamp == ABSENT { count as usize } else { 0 };
             report(key, count, ledger.lift(stamp, count));

@@ -3,14 +3,20 @@
 //! No stack keeps a list or a tree of pointers. Each reference takes the next number, its stamp; a
 //! table holds every key's latest stamp, and a key's distance is what lies at later stamps.
 
+mod band;
 mod blocks;
 mod histogram;
+mod ledger;
 mod objects;
 mod sampled;
 mod stamps;
 mod sums;
 #[cfg(test)]
 pub(super) mod tests;
+mod top;
 
+pub(super) use band::Band;
 pub(crate) use histogram::Histogram;
+pub(super) use objects::ObjectStack;
 pub(crate) use sampled::{Reuse, SampledStack};
+pub(super) use top::TopStack;

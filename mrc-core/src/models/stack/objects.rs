@@ -49,6 +49,12 @@ impl ObjectStack {
         self.bytes
     }
 
+    /// The size of the object that holds the average byte.
+    pub fn typical_bytes(&self) -> f64 {
+        let squares: u128 = self.objects.values().map(|object| u128::from(object.bytes).pow(2)).sum();
+        squares as f64 / self.bytes.max(1) as f64
+    }
+
     pub fn contains(&self, key: u64) -> bool {
         self.objects.contains_key(&key)
     }
@@ -72,11 +78,17 @@ impl ObjectStack {
         place
     }
 
-    /// Drops the objects for whose key and [`Place`] `keep` says no.
-    pub fn retain(&mut self, keep: impl Fn(u64, Place) -> bool) {
-        self.objects.retain(|&key, object| {
-            keep(key, Place { above_bytes: self.sizes.after(object.stamp as usize), own_bytes: object.bytes })
-        });
+    /// Drops the objects for whose key `keep` says no.
+    pub fn retain(&mut self, keep: impl Fn(u64) -> bool) {
+        self.objects.retain(|&key, _| keep(key));
+        self.renumber();
+    }
+
+    /// Drops all but the `count` most recently used objects, which are fewer than it holds.
+    pub fn truncate(&mut self, count: usize) {
+        let mut stamps: Vec<u32> = self.objects.values().map(|object| object.stamp).collect();
+        let (_, &mut newest_dropped, _) = stamps.select_nth_unstable(self.len() - count - 1);
+        self.objects.retain(|_, object| object.stamp > newest_dropped);
         self.renumber();
     }
 

@@ -147,7 +147,7 @@ impl SampledStack {
                     stack.refer(block >> level, 1, |_, _, _| {});
                 }
             }
-            Stack::Objects(stack) => stack.retain(|key, _| sampler.contains(key, level)),
+            Stack::Objects(stack) => stack.retain(|key| sampler.contains(key, level)),
         }
         self.level = level;
     }
@@ -159,6 +159,14 @@ impl SampledStack {
             Stack::Objects(stack) => stack.bytes() as f64 * (1u64 << self.level) as f64,
         };
         Footprint { objects: self.first_touches, bytes }
+    }
+
+    /// The size of the block or object that holds the average byte.
+    pub fn typical_bytes(&self) -> f64 {
+        match &self.stack {
+            Stack::Blocks(_) => self.block_bytes.into(),
+            Stack::Objects(stack) => stack.typical_bytes(),
+        }
     }
 
     /// The sampled blocks, from the least to the most recently used.

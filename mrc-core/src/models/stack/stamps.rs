@@ -5,8 +5,7 @@
 
 use ahash::RandomState;
 
-/// The stamp of a key that is absent.
-pub const ABSENT: u32 = u32::MAX;
+use super::ledger::ABSENT;
 
 const PAGE_BITS: u32 = 3;
 /// Keys in a page.

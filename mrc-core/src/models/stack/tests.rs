@@ -90,3 +90,20 @@ fn distances_levels_and_order_equal_those_of_a_naive_stack() {
         }
     }
 }
+
+#[test]
+fn the_top_stack_finds_the_distances_of_a_naive_stack_down_to_its_depth() {
+    for depth in [1, 7, 64, 500, 5000] {
+        let (mut fast, mut naive) = (TopStack::new(depth), NaiveStack::default());
+        for access in accesses(Unit::Block, depth.into(), 5000) {
+            let mut found = Vec::new();
+            fast.refer(access.first, access.blocks, |count, distance| {
+                found.extend(std::iter::repeat_n(distance, count as usize));
+            });
+            let distances = (access.first..=access.last()).filter_map(|block| naive.refer(block, 1));
+            let expected =
+                distances.map(|(above, own)| above + own).filter(|&distance| distance <= depth.into());
+            assert_eq!(found, expected.collect::<Vec<_>>(), "{depth} {access:?}");
+        }
+    }
+}
