@@ -1,6 +1,7 @@
 //! Everything that shows a profile.
 
 mod caveats;
+pub mod commands;
 mod csv;
 mod json;
 mod sizes;

@@ -1,0 +1,44 @@
+//! bcache, which takes the whole of its cache device.
+
+use mrc_core::WritePolicy;
+
+use super::{KIB, MIB, Setup};
+use crate::options::target::Target;
+
+const DEFAULT_BUCKET_BYTES: u64 = 512 * KIB;
+const SMALLEST_BUCKET_BYTES: u64 = 64 * KIB;
+/// make-bcache formats a device with too few buckets, and the kernel then refuses it.
+const FEWEST_BUCKETS: u64 = 1024;
+/// The index, the journal and the allocator's reserves take less than one part in this many.
+const OVERHEAD_DIVISOR: u64 = 20;
+
+const STRAY: &str = "bcache evicts whole buckets, so an LRU curve is no promise for it.";
+const FORMATS: &str = "make-bcache formats both devices, so move the data off DISK first, and afterwards use \
+    the new /dev/bcacheN in its place. The cutoff must be set again after each boot.";
+
+pub fn setup(target: Target, advised_bytes: u64) -> Setup {
+    let cache_bytes = (advised_bytes + advised_bytes / OVERHEAD_DIVISOR)
+        .next_multiple_of(MIB)
+        .max(FEWEST_BUCKETS * SMALLEST_BUCKET_BYTES);
+    let bucket_kib = DEFAULT_BUCKET_BYTES.min(1 << (cache_bytes / FEWEST_BUCKETS).ilog2()) / KIB;
+    let mode = match target.write_policy {
+        WritePolicy::Through => "writethrough",
+        WritePolicy::Back => "writeback",
+        WritePolicy::Around => "writearound",
+    };
+    // The kernel keeps the cutoff in 32 bits.
+    let cutoff_bytes = target.cutoff_bytes.unwrap_or(0).min(u32::MAX.into());
+    let cache_mib = cache_bytes / MIB;
+    let script = format!(
+        r#"# Set SSD to an empty fast partition of {cache_mib} MiB or more, and DISK to an EMPTY slow one.
+modprobe bcache
+make-bcache --bucket {bucket_kib}k --cache "${{SSD:?}}" --bdev "${{DISK:?}}"
+echo "${{SSD:?}}" > /sys/fs/bcache/register_quiet
+echo "${{DISK:?}}" > /sys/fs/bcache/register_quiet
+sysfs=/sys/class/block/$(basename "$(realpath "${{DISK:?}}")")/bcache
+echo {mode} > "${{sysfs:?}}/cache_mode"
+echo {cutoff_bytes} > "${{sysfs:?}}/sequential_cutoff""#
+    );
+    let block_bytes = target.cache.block_bytes().into();
+    Setup { cache_bytes, block_bytes, script, caveats: vec![STRAY.into(), FORMATS.into()] }
+}

@@ -1,0 +1,25 @@
+//! A memory cgroup's limit, in either version of cgroups.
+//!
+//! The limit covers all of the group's memory, so the commands add what it holds besides files:
+//! `anon` in version 2, `total_rss` in version 1, and `shmem` in both.
+
+use super::{MIB, Setup};
+use crate::options::target::Cache;
+
+const STRAY: &str = "The kernel's page replacement is not exactly LRU.";
+const LIMIT: &str = "The limit covers all of the group's memory, so the commands add what it now holds \
+    besides files; run them under its usual load. Past the limit, cgroup v2 slows the group down, and v1 \
+    kills its processes. To keep the limit, put it in the unit's MemoryHigh= or the container's settings.";
+
+pub fn setup(advised_bytes: u64) -> Setup {
+    let cache_bytes = advised_bytes.next_multiple_of(MIB);
+    let script = format!(
+        r#"# Set CGROUP to the group's folder, such as /sys/fs/cgroup/system.slice/NAME.service.
+other=$(awk '$1 ~ /^(anon|total_rss|shmem)$/ {{ n += $2 }} END {{ printf "%.0f", n }}' \
+    "${{CGROUP:?}}/memory.stat")
+[ -e "${{CGROUP:?}}/memory.high" ] && limit=memory.high || limit=memory.limit_in_bytes
+echo $((${{other:?}} + {cache_bytes})) > "${{CGROUP:?}}/$limit""#
+    );
+    let block_bytes = Cache::Cgroup.block_bytes().into();
+    Setup { cache_bytes, block_bytes, script, caveats: vec![STRAY.into(), LIMIT.into()] }
+}
