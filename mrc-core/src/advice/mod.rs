@@ -1,1 +1,214 @@
-//! What a curve says about the cache to buy.
+//! Reads a curve as a buyer would: which sizes are worth having, and how far the capture can be
+//! trusted. docs/advice.md gives the rules and their reasons.
+
+mod capture;
+mod shape;
+#[cfg(test)]
+mod tests;
+
+use std::time::Duration;
+
+use shape::Shape;
+
+use crate::{Curve, Point, Profile, models};
+
+/// With a best hit ratio below this, a cache is not worth its upkeep.
+const LEAST_USEFUL_HIT_RATIO: f64 = 0.05;
+/// With this share of the stream lost, the curve may be wrong by more than its own features.
+const MOST_LOSS: f64 = 0.1;
+/// A working set that gained this share of itself in the last quarter had not settled.
+const MOST_GROWTH: f64 = 0.05;
+/// A rise in the miss ratio that sampling noise does not explain.
+const LEAST_SETBACK: f64 = 0.02;
+/// Caches of up to this many blocks only catch requests that follow each other closely.
+const TOKEN_BLOCKS: u64 = 16;
+
+/// What the buyer wants, and knows about the hardware.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Goal {
+    /// The hit ratio to reach.
+    pub hit_ratio: Option<f64>,
+    /// How long a hit takes, and how long a miss.
+    pub latencies: Option<(Duration, Duration)>,
+}
+
+impl Goal {
+    /// The mean latency at a miss ratio, if the latencies are known.
+    pub fn mean_latency_seconds(&self, miss_ratio: f64) -> Option<f64> {
+        self.latencies
+            .map(|(hit, miss)| hit.as_secs_f64() * (1.0 - miss_ratio) + miss.as_secs_f64() * miss_ratio)
+    }
+}
+
+/// The kind of answer that a curve gives.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Verdict {
+    /// Hardly anything hits, at any size.
+    NoHelp,
+    /// A few blocks catch all the hits that there are.
+    AnySize,
+    /// The size worth having is the top of a cliff.
+    Cliff,
+    /// Hits grow in step with the size, until all fits.
+    Proportional,
+    /// Each added byte buys less than the one before.
+    Diminishing,
+    /// Too much was lost, or too few sizes were simulated, to choose a size.
+    Inconclusive,
+}
+
+/// A steep fall of the miss ratio after a flat stretch, as where a loop starts to fit.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Cliff {
+    /// A size just too small.
+    pub short: Point,
+    /// The first size that gains the fall.
+    pub past: Point,
+}
+
+/// What one curve means for a buyer.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Advice {
+    /// The position of that curve in [`Profile::curves`].
+    pub curve: usize,
+    /// The kind of answer.
+    pub verdict: Verdict,
+    /// The size to buy: the one that reaches the goal, or else the one that the curve's shape suggests.
+    pub advised: Option<Point>,
+    /// The smallest size that reaches [`Goal::hit_ratio`], if one was set and a size does.
+    pub target: Option<Point>,
+    /// Where returns drop off, ascending.
+    pub knees: Vec<Point>,
+    /// The largest cliffs, ascending.
+    pub cliffs: Vec<Cliff>,
+    /// The size past which more buys under 0.1 percentage points, if the curve goes that far.
+    pub saturation: Option<Point>,
+    /// Where the curve stops, if larger caches would still gain.
+    pub limit_bytes: Option<u64>,
+    /// A size above the advised one that misses more, as only some policies allow.
+    pub setback: Option<Point>,
+    /// The size that the reads alone would be advised, if they can hit.
+    pub for_reads: Option<Point>,
+    /// The lowest miss ratio of any size.
+    pub floor_miss_ratio: f64,
+    /// The share of references that were the first to their block.
+    pub first_touch_ratio: f64,
+    /// The share of the working set that arrived in the last quarter of the references.
+    pub late_growth: Option<f64>,
+    /// The share of the stream that lost requests stood for.
+    pub lost_share: f64,
+}
+
+impl Advice {
+    /// Whether the capture ended before the working set settled.
+    pub fn is_still_growing(&self) -> bool {
+        self.late_growth.is_some_and(|growth| growth >= MOST_GROWTH)
+    }
+
+    /// Whether so much was lost that the curve cannot be trusted.
+    pub fn is_too_lossy(&self) -> bool {
+        self.lost_share >= MOST_LOSS
+    }
+
+    /// Whether the hits are writes, which gain nothing unless the cache writes back.
+    pub fn needs_write_back(&self) -> bool {
+        self.advised.is_some()
+            && self.for_reads.is_none()
+            && 1.0 - self.floor_miss_ratio >= LEAST_USEFUL_HIT_RATIO
+    }
+}
+
+/// Advice from the most accurate curve of the profile's first policy. None if it has no curve.
+pub fn advise(profile: &Profile, goal: &Goal) -> Option<Advice> {
+    let (index, curve) = most_accurate(profile)?;
+    let shape = Shape::new(curve, |point| Some(point.miss_ratio))?;
+    let at = |cache_bytes: u64| curve.at(cache_bytes);
+    let limit_bytes = limit_bytes(profile, curve);
+    let cliffs = shape.cliffs();
+    let mut advice = Advice {
+        curve: index,
+        verdict: Verdict::Inconclusive,
+        advised: None,
+        target: goal.hit_ratio.and_then(|hit_ratio| shape.first_within(1.0 - hit_ratio)).map(at),
+        knees: Vec::new(),
+        cliffs: Vec::new(),
+        saturation: None,
+        limit_bytes,
+        setback: None,
+        for_reads: None,
+        floor_miss_ratio: shape.floor(),
+        first_touch_ratio: capture::first_touch_ratio(profile),
+        late_growth: capture::late_growth(profile),
+        lost_share: capture::lost_share(profile),
+    };
+    if advice.is_too_lossy() {
+        return Some(Advice { target: None, ..advice });
+    }
+    let helps = |shape: &Shape| 1.0 - shape.floor() >= LEAST_USEFUL_HIT_RATIO;
+    let mut worthwhile = None;
+    if limit_bytes.is_none() && !helps(&shape) {
+        advice.verdict = Verdict::NoHelp;
+    } else if limit_bytes.is_none() {
+        let (verdict, cache_bytes) = choose(&shape, &cliffs, profile);
+        (advice.verdict, worthwhile) = (verdict, Some(at(cache_bytes)));
+        advice.saturation = Some(at(shape.saturation()));
+        if matches!(verdict, Verdict::Cliff | Verdict::Diminishing) {
+            advice.knees = shape.knees(&cliffs).into_iter().map(at).collect();
+        }
+        if verdict != Verdict::AnySize {
+            advice.cliffs =
+                cliffs.iter().map(|&(short, past)| Cliff { short: at(short), past: at(past) }).collect();
+        }
+    }
+    advice.advised = advice.target.or(worthwhile);
+    advice.setback = advice.advised.and_then(|advised| setback(curve, &advised));
+    let reads = Shape::new(curve, |point| point.read_miss_ratio).filter(helps);
+    advice.for_reads = reads.map(|reads| at(choose(&reads, &reads.cliffs(), profile).1));
+    Some(advice)
+}
+
+/// The size at which a curve stops short, as when only a few sizes were simulated. Past it,
+/// [`Curve::at`] repeats the last point, though the true curve goes on falling.
+pub fn limit_bytes(profile: &Profile, curve: &Curve) -> Option<u64> {
+    let last = curve.points.last()?;
+    // Each model estimates the working set from its own sample, so they differ a little.
+    let holds_all = last.cache_bytes as f64 >= profile.working_set_bytes as f64 * 0.9;
+    let is_at_floor = last.miss_ratio <= capture::first_touch_ratio(profile) + 0.01;
+    (!holds_all && !is_at_floor).then_some(last.cache_bytes)
+}
+
+fn most_accurate(profile: &Profile) -> Option<(usize, &Curve)> {
+    let policy = profile.curves.first()?.policy;
+    let rank = |curve: &Curve| {
+        let is_truth =
+            curve.model == models::exact::SPEC.name || curve.comparison.is_some_and(|c| c.is_truth);
+        (!is_truth, models::ALL.iter().position(|spec| spec.name == curve.model).unwrap_or(usize::MAX))
+    };
+    profile.curves.iter().enumerate().filter(|(_, curve)| curve.policy == policy).min_by_key(|(_, c)| rank(c))
+}
+
+fn choose(shape: &Shape, cliffs: &[(u64, u64)], profile: &Profile) -> (Verdict, u64) {
+    let saturation = shape.saturation();
+    if saturation <= TOKEN_BLOCKS * u64::from(profile.block_bytes) {
+        return (Verdict::AnySize, saturation);
+    }
+    if shape.is_straight() {
+        return (Verdict::Proportional, saturation);
+    }
+    let cache_bytes = shape.worthwhile();
+    match cliffs.iter().find(|&&cliff| shape::is_on(cliff, cache_bytes)) {
+        Some(&(_, past)) => (Verdict::Cliff, past.max(cache_bytes)),
+        None => (Verdict::Diminishing, cache_bytes),
+    }
+}
+
+fn setback(curve: &Curve, advised: &Point) -> Option<Point> {
+    let larger = curve.points.iter().filter(|point| point.cache_bytes > advised.cache_bytes);
+    let worst = larger.max_by(|a, b| a.miss_ratio.total_cmp(&b.miss_ratio))?;
+    (worst.miss_ratio - advised.miss_ratio >= LEAST_SETBACK).then_some(*worst)
+}

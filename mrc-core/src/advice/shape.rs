@@ -1,0 +1,151 @@
+//! The geometry of a curve: its floor, cliffs and knees.
+
+use crate::{Curve, Point};
+
+/// A gain in hit ratio that counts as nothing.
+const NOTHING: f64 = 0.001;
+/// The most that a straight curve strays from its chord, as a share of its whole gain. Uniform
+/// random I/O bends this much when each block is referred to about twice.
+const STRAIGHT: f64 = 0.15;
+/// A cliff falls while the size grows by this factor.
+const CLIFF_WIDTH: f64 = 1.15;
+/// How many times steeper a cliff is than the stretch before it.
+const CLIFF_STEEPNESS: f64 = 4.0;
+const MOST_CLIFFS: usize = 3;
+
+/// A size, and the lowest miss ratio of any size up to it.
+type Step = (u64, f64);
+
+/// The best that each size or a smaller one can do. It never rises, whatever the policy, and the
+/// first step at each height is a point of the curve itself.
+pub struct Shape {
+    steps: Vec<Step>,
+}
+
+impl Shape {
+    /// None if the curve lacks that ratio.
+    pub fn new(curve: &Curve, ratio: fn(&Point) -> Option<f64>) -> Option<Self> {
+        let mut best = 1.0f64;
+        let step = |point: &Point| {
+            best = best.min(ratio(point)?);
+            Some((point.cache_bytes, best))
+        };
+        let steps: Vec<Step> = curve.points.iter().map(step).collect::<Option<_>>()?;
+        (!steps.is_empty()).then_some(Self { steps })
+    }
+
+    pub fn floor(&self) -> f64 {
+        self.last().1
+    }
+
+    fn last(&self) -> Step {
+        self.steps[self.steps.len() - 1]
+    }
+
+    /// The smallest size that misses no more than this. Sizes between points are not offered,
+    /// since a cliff may hide between two simulated sizes.
+    pub fn first_within(&self, miss_ratio: f64) -> Option<u64> {
+        self.steps.iter().find(|step| step.1 <= miss_ratio + 1e-9).map(|step| step.0)
+    }
+
+    fn first_above_floor(&self, slack: f64) -> u64 {
+        self.first_within(self.floor() + slack).unwrap_or(self.last().0)
+    }
+
+    pub fn saturation(&self) -> u64 {
+        self.first_above_floor(NOTHING)
+    }
+
+    fn at(&self, bytes: f64) -> f64 {
+        let next = self.steps.partition_point(|step| (step.0 as f64) < bytes);
+        let Some(&above) = self.steps.get(next) else { return self.floor() };
+        chord(next.checked_sub(1).map_or((0, 1.0), |previous| self.steps[previous]), above, bytes)
+    }
+
+    fn step(&self, bytes: u64) -> Step {
+        (bytes, self.at(bytes as f64))
+    }
+
+    fn between(&self, low: u64, high: u64) -> impl Iterator<Item = Step> {
+        let start = self.steps.partition_point(|step| step.0 < low);
+        self.steps[start..].iter().copied().take_while(move |step| step.0 <= high)
+    }
+
+    /// Whether hits grow in step with the size, up to saturation.
+    pub fn is_straight(&self) -> bool {
+        let end = self.step(self.saturation());
+        let strays = |step: Step| (chord((0, 1.0), end, step.0 as f64) - step.1).abs();
+        // With no point well inside, nothing is known of the way there.
+        self.steps[0].0 <= end.0 / 2
+            && self.between(0, end.0).all(|step| strays(step) <= STRAIGHT * (1.0 - end.1))
+    }
+
+    /// The size that gets nearly all of the gain, and whatever more comes cheaply after it.
+    pub fn worthwhile(&self) -> u64 {
+        // Hits that a token cache gets too are no reason to stop early: it is the misses that cost.
+        let for_sale = self.at(self.saturation() as f64 / 1000.0) - self.floor();
+        let slack = (0.1 * for_sale).max(0.02).min(0.1 * (1.0 - self.floor()));
+        let start = self.step(self.first_above_floor(slack));
+        let price = 0.5 * (1.0 - start.1) / start.0 as f64;
+        let cost = |step: &Step| step.1 + price * step.0 as f64;
+        self.between(start.0, self.saturation()).min_by(|a, b| cost(a).total_cmp(&cost(b))).unwrap_or(start).0
+    }
+
+    /// The largest cliffs, ascending, each as a size just too small and the size that gains the fall.
+    pub fn cliffs(&self) -> Vec<(u64, u64)> {
+        let mut spans: Vec<(u64, u64)> = Vec::new();
+        for pair in self.steps.windows(2) {
+            let (bytes, miss_ratio) = pair[1];
+            let short = self.step(pair[0].0.min((bytes as f64 / CLIFF_WIDTH) as u64));
+            let fall = short.1 - miss_ratio;
+            let slope_before = (self.at(short.0 as f64 / 2.0) - short.1) / (short.0 as f64 / 2.0);
+            // Near the floor, a small fall can still halve the load on the device.
+            let matters = fall >= 0.05 || (fall >= 0.01 && fall >= miss_ratio);
+            if matters && fall / (bytes - short.0) as f64 >= CLIFF_STEEPNESS * slope_before {
+                match spans.last_mut() {
+                    Some(span) if short.0 <= span.1 => span.1 = bytes,
+                    _ => spans.push((short.0, bytes)),
+                }
+            }
+        }
+        let mut cliffs: Vec<(u64, u64)> =
+            spans.into_iter().map(|span| (span.0, self.end_of_fall(span))).collect();
+        let fall = |cliff: &(u64, u64)| self.step(cliff.0).1 - self.step(cliff.1).1;
+        cliffs.sort_by(|a, b| fall(b).total_cmp(&fall(a)));
+        cliffs.truncate(MOST_CLIFFS);
+        cliffs.sort_unstable();
+        cliffs
+    }
+
+    /// The size in a span after which the curve falls at under a quarter of the span's mean slope.
+    fn end_of_fall(&self, (low, high): (u64, u64)) -> u64 {
+        let price = (self.step(low).1 - self.step(high).1) / (high - low) as f64 / CLIFF_STEEPNESS;
+        let cost = |step: &Step| step.1 + price * step.0 as f64;
+        self.between(low, high).min_by(|a, b| cost(a).total_cmp(&cost(b))).map_or(high, |step| step.0)
+    }
+
+    /// Up to three bends that are not cliffs, ascending: the size furthest below the curve's
+    /// chord, and the same again on either side of it.
+    pub fn knees(&self, cliffs: &[(u64, u64)]) -> Vec<u64> {
+        let (start, end) = ((0, 1.0), self.step(self.saturation()));
+        let bend = |from: Step, to: Step, least_depth: f64| {
+            let depth = |step: &Step| chord(from, to, step.0 as f64) - step.1;
+            let inside = self.between(from.0, to.0).filter(|step| from.0 < step.0 && step.0 < to.0);
+            inside.max_by(|a, b| depth(a).total_cmp(&depth(b))).filter(|step| depth(step) >= least_depth)
+        };
+        let least_depth = STRAIGHT * (1.0 - end.1);
+        let Some(main) = bend(start, end, least_depth) else { return Vec::new() };
+        let knees = [bend(start, main, least_depth), Some(main), bend(main, end, least_depth / 2.0)];
+        let is_own = |&bytes: &u64| !cliffs.iter().any(|&cliff| is_on(cliff, bytes));
+        knees.into_iter().flatten().map(|step| step.0).filter(is_own).collect()
+    }
+}
+
+/// Whether a size lies on a cliff, or so close past it as to owe it its gain.
+pub fn is_on((short, past): (u64, u64), bytes: u64) -> bool {
+    short < bytes && bytes as f64 <= past as f64 * CLIFF_WIDTH
+}
+
+fn chord(from: Step, to: Step, bytes: f64) -> f64 {
+    from.1 + (to.1 - from.1) * (bytes - from.0 as f64) / (to.0 - from.0) as f64
+}
