@@ -16,6 +16,12 @@ pub fn scope(source: Source) -> &'static str {
     }
 }
 
+/// The scope of each source among the profiles, once.
+pub fn scopes(profiles: &[Profile]) -> Vec<&'static str> {
+    let is_among = |source: &Source| profiles.iter().any(|profile| profile.source == *source);
+    [Source::Block, Source::PageCache].into_iter().filter(is_among).map(scope).collect()
+}
+
 /// The source's own notes, and the reason for a missing curve.
 pub fn notes(profile: &Profile) -> Vec<String> {
     let mut notes = profile.notes.clone();

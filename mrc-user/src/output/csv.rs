@@ -28,6 +28,7 @@ struct Row<'a> {
     mae: Option<f64>,
     maeq: Option<f64>,
     seconds: Option<f64>,
+    mean_latency_seconds: Option<f64>,
 }
 
 pub fn render(profiles: &[Profile], options: &Options) -> anyhow::Result<Vec<u8>> {
@@ -36,18 +37,23 @@ pub fn render(profiles: &[Profile], options: &Options) -> anyhow::Result<Vec<u8>
         let name = inert(&profile.name);
         let sizes = sizes::detailed(profile, &options.sizes);
         for curve in &profile.curves {
-            for &size in &sizes {
-                writer.serialize(row(&name, profile, Some((curve, curve.at(size)))))?;
+            for point in sizes::points(profile, curve, &sizes) {
+                writer.serialize(row(&name, profile, options, Some((curve, point))))?;
             }
         }
         if profile.curves.is_empty() {
-            writer.serialize(row(&name, profile, None))?;
+            writer.serialize(row(&name, profile, options, None))?;
         }
     }
     Ok(writer.into_inner()?)
 }
 
-fn row<'a>(volume: &'a str, profile: &Profile, on_curve: Option<(&Curve, Point)>) -> Row<'a> {
+fn row<'a>(
+    volume: &'a str,
+    profile: &Profile,
+    options: &Options,
+    on_curve: Option<(&Curve, Point)>,
+) -> Row<'a> {
     let (curve, point) = on_curve.unzip();
     let band = point.and_then(|point| point.band);
     let comparison = curve.and_then(|curve| curve.comparison);
@@ -71,6 +77,7 @@ fn row<'a>(volume: &'a str, profile: &Profile, on_curve: Option<(&Curve, Point)>
         mae: comparison.map(|comparison| comparison.mae),
         maeq: comparison.map(|comparison| comparison.maeq),
         seconds: comparison.map(|comparison| comparison.seconds),
+        mean_latency_seconds: point.and_then(|point| options.goal.mean_latency_seconds(point.miss_ratio)),
     }
 }
 

@@ -1,16 +1,56 @@
 //! The JSON report. Fields may be added; none is ever removed or changed. docs/output.md lists them.
 
 use std::collections::BTreeMap;
+use std::time::Duration;
 
+use anyhow::Result;
+use mrc_core::advice::{Goal, Verdict};
 use mrc_core::{Amount, Ops, Profile, Source, Unit};
 use serde::Serialize;
+use serde_json::{Map, Value, json};
 
+use super::assessment::{Assessment, Counsel};
+use super::commands::Recipe;
 use super::{Options, caveats, sizes};
+use crate::console::printable;
 
 const SCHEMA: u32 = 1;
 
+/// The whole report, on one line.
+pub fn render(profiles: &[Profile], options: &Options) -> Result<String> {
+    line(&Document { schema: SCHEMA, volumes: volumes(profiles, options) })
+}
+
+/// The report on one window of a live run, which ended `elapsed` after the run began.
+pub fn window(profiles: &[Profile], elapsed: Duration, options: &Options) -> Map<String, Value> {
+    let fields = [
+        ("schema", json!(SCHEMA)),
+        ("elapsed_seconds", json!(elapsed.as_secs_f64())),
+        ("volumes", json!(volumes(profiles, options))),
+    ];
+    fields.into_iter().map(|(name, value)| (name.to_owned(), value)).collect()
+}
+
+/// A document and a newline. JSON allows some characters in strings that steer a terminal; they
+/// are escaped too, which changes nothing for a parser.
+pub fn line(document: &impl Serialize) -> Result<String> {
+    let mut line = String::new();
+    for c in serde_json::to_string(document)?.chars() {
+        if c.is_ascii_graphic() || printable(c.encode_utf8(&mut [0; 4])).starts_with(c) {
+            line.push(c);
+        } else {
+            line += &format!("\\u{:04x}", u32::from(c));
+        }
+    }
+    Ok(line + "\n")
+}
+
+fn volumes<'a>(profiles: &'a [Profile], options: &'a Options) -> Vec<Volume<'a>> {
+    Assessment::all(profiles, options).into_iter().map(Volume::new).collect()
+}
+
 #[derive(Serialize)]
-pub struct Document<'a> {
+struct Document<'a> {
     schema: u32,
     volumes: Vec<Volume<'a>>,
 }
@@ -40,6 +80,44 @@ struct Volume<'a> {
     scope: &'static str,
     notes: Vec<String>,
     curves: Vec<Curve<'a>>,
+    advice: Option<Advice<'a>>,
+}
+
+#[derive(Serialize)]
+struct Advice<'a> {
+    model: &'a str,
+    policy: &'static str,
+    verdict: Verdict,
+    advised_bytes: Option<u64>,
+    advised: Option<Point>,
+    target: Option<Target>,
+    knees: Vec<Point>,
+    cliffs: Vec<Cliff>,
+    saturation: Option<Point>,
+    for_reads: Option<Point>,
+    floor_miss_ratio: f64,
+    first_touch_ratio: f64,
+    still_growing: bool,
+    needs_write_back: bool,
+    lost_share: f64,
+    summary: String,
+    reasons: Vec<String>,
+    warnings: Vec<String>,
+    setup: Option<Recipe>,
+}
+
+#[derive(Serialize)]
+struct Target {
+    hit_ratio: f64,
+    reached: bool,
+    cache_bytes: Option<u64>,
+}
+
+#[derive(Serialize)]
+struct Cliff {
+    #[serde(flatten)]
+    past: Point,
+    before: Point,
 }
 
 #[derive(Serialize)]
@@ -72,19 +150,12 @@ struct Point {
     miss_ratio_low: Option<f64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     miss_ratio_high: Option<f64>,
-}
-
-impl<'a> Document<'a> {
-    pub fn new(profiles: &'a [Profile], options: &Options) -> Self {
-        Self {
-            schema: SCHEMA,
-            volumes: profiles.iter().map(|profile| Volume::new(profile, options)).collect(),
-        }
-    }
+    #[serde(skip_serializing_if = "Option::is_none")]
+    mean_latency_seconds: Option<f64>,
 }
 
 impl<'a> Volume<'a> {
-    fn new(profile: &'a Profile, options: &Options) -> Self {
+    fn new(Assessment { profile, options, counsel }: Assessment<'a>) -> Self {
         let totals = &profile.totals;
         let sizes = sizes::detailed(profile, &options.sizes);
         Self {
@@ -109,13 +180,18 @@ impl<'a> Volume<'a> {
             counted_references: profile.counted.references.round() as u64,
             scope: caveats::scope(profile.source),
             notes: caveats::notes(profile),
-            curves: profile.curves.iter().map(|curve| Curve::new(curve, &sizes)).collect(),
+            curves: profile
+                .curves
+                .iter()
+                .map(|curve| Curve::new(curve, sizes::points(profile, curve, &sizes), &options.goal))
+                .collect(),
+            advice: counsel.map(|counsel| Advice::new(counsel, &options.goal)),
         }
     }
 }
 
 impl<'a> Curve<'a> {
-    fn new(curve: &'a mrc_core::Curve, sizes: &[u64]) -> Self {
+    fn new(curve: &'a mrc_core::Curve, points: Vec<mrc_core::Point>, goal: &Goal) -> Self {
         Self {
             model: &curve.model,
             policy: curve.policy.name(),
@@ -124,13 +200,49 @@ impl<'a> Curve<'a> {
             comparison: curve.comparison.map(|mrc_core::Comparison { is_truth, mae, maeq, seconds }| {
                 Comparison { is_truth, mae, maeq, seconds }
             }),
-            points: sizes.iter().map(|&size| curve.at(size).into()).collect(),
+            points: points.into_iter().map(|point| Point::new(point, goal)).collect(),
         }
     }
 }
 
-impl From<mrc_core::Point> for Point {
-    fn from(point: mrc_core::Point) -> Self {
+impl<'a> Advice<'a> {
+    fn new(Counsel { advice, curve, headline, reasons, warnings, setup }: Counsel<'a>, goal: &Goal) -> Self {
+        let point = |point| Point::new(point, goal);
+        let cache_bytes = advice.target.map(|point| point.cache_bytes);
+        Self {
+            model: &curve.model,
+            policy: curve.policy.name(),
+            verdict: advice.verdict,
+            advised_bytes: advice.advised.map(|point| point.cache_bytes),
+            advised: advice.advised.map(point),
+            target: goal.hit_ratio.map(|hit_ratio| Target {
+                hit_ratio,
+                reached: cache_bytes.is_some(),
+                cache_bytes,
+            }),
+            knees: advice.knees.iter().copied().map(point).collect(),
+            cliffs: advice
+                .cliffs
+                .iter()
+                .map(|cliff| Cliff { past: point(cliff.past), before: point(cliff.short) })
+                .collect(),
+            saturation: advice.saturation.map(point),
+            for_reads: advice.for_reads.map(point),
+            floor_miss_ratio: advice.floor_miss_ratio,
+            first_touch_ratio: advice.first_touch_ratio,
+            still_growing: advice.is_still_growing(),
+            needs_write_back: advice.needs_write_back(),
+            lost_share: advice.lost_share,
+            summary: headline,
+            reasons,
+            warnings,
+            setup,
+        }
+    }
+}
+
+impl Point {
+    fn new(point: mrc_core::Point, goal: &Goal) -> Self {
         Self {
             cache_bytes: point.cache_bytes,
             miss_ratio: point.miss_ratio,
@@ -138,6 +250,7 @@ impl From<mrc_core::Point> for Point {
             byte_miss_ratio: point.byte_miss_ratio,
             miss_ratio_low: point.band.map(|(low, _)| low),
             miss_ratio_high: point.band.map(|(_, high)| high),
+            mean_latency_seconds: goal.mean_latency_seconds(point.miss_ratio),
         }
     }
 }

@@ -2,9 +2,9 @@
 
 use std::collections::BTreeSet;
 
-use mrc_core::{Curve, Profile, grid};
+use mrc_core::{Curve, Point, Profile, advice, grid};
 
-const EVEN_STEPS: u64 = 50;
+const EVEN_STEPS: u128 = 50;
 /// A straight line between two reported sizes strays from the curve by no more than this.
 const TOLERANCE: f64 = 0.002;
 
@@ -15,29 +15,35 @@ pub fn detailed(profile: &Profile, asked: &[u64]) -> Vec<u64> {
         return asked.to_vec();
     }
     let block_bytes = u64::from(profile.block_bytes);
-    let on_grid = |blocks: u64| grid::blocks(grid::index(blocks)).saturating_mul(block_bytes);
-    let blocks = profile.working_set_bytes.div_ceil(block_bytes).max(1);
-    let even = (1..=EVEN_STEPS).map(|step| (blocks * step).div_ceil(EVEN_STEPS));
+    let on_grid = |blocks: u64| grid::blocks(grid::index(blocks)) * block_bytes;
+    let blocks = profile.working_set_bytes.clamp(1, 1 << 62).div_ceil(block_bytes);
+    let even = (1..=EVEN_STEPS).map(|step| (u128::from(blocks) * step).div_ceil(EVEN_STEPS) as u64);
     let head = (0..=blocks.ilog2()).flat_map(|power| [1 << power, (3 << power) / 2]).filter(|&n| n < blocks);
     let mut sizes: BTreeSet<u64> = even.chain(head).map(on_grid).collect();
-    sizes.insert(reach(profile));
+    sizes.extend(last_change(profile));
     for curve in &profile.curves {
+        sizes.extend(advice::limit_bytes(profile, curve));
         add_bends(curve, &mut sizes);
     }
     sizes.into_iter().collect()
 }
 
-/// The size past which no curve has anything left to show: the working set, or more for a policy
-/// that still gains there.
-pub fn reach(profile: &Profile) -> u64 {
+/// A curve's points at `sizes`, but none past where it stops short.
+pub fn points(profile: &Profile, curve: &Curve, sizes: &[u64]) -> Vec<Point> {
+    let limit = advice::limit_bytes(profile, curve).unwrap_or(u64::MAX);
+    sizes.iter().filter(|&&bytes| bytes <= limit).map(|&bytes| curve.at(bytes)).collect()
+}
+
+/// The size past which no curve has anything left to show, unless all are flat. It can exceed the
+/// working set, for a policy that keeps newcomers in a part of the cache.
+pub fn last_change(profile: &Profile) -> Option<u64> {
     let settles = |curve: &Curve| {
         let last = curve.points.last()?.miss_ratio;
-        let moving = curve.points.iter().rposition(|point| (point.miss_ratio - last).abs() > TOLERANCE)?;
+        let moving =
+            curve.points.iter().rposition(|point| (point.miss_ratio - last).abs() > TOLERANCE / 2.0)?;
         Some(curve.points[moving + 1].cache_bytes)
     };
-    let block_bytes = u64::from(profile.block_bytes);
-    let blocks = grid::blocks(grid::index(profile.working_set_bytes.div_ceil(block_bytes).max(1)));
-    profile.curves.iter().filter_map(settles).fold(blocks.saturating_mul(block_bytes), u64::max)
+    profile.curves.iter().filter_map(|curve| advice::limit_bytes(profile, curve).or(settles(curve))).max()
 }
 
 /// Splits each gap at the point furthest from the line across it, until all are within tolerance.
@@ -55,6 +61,29 @@ fn add_bends(curve: &Curve, sizes: &mut BTreeSet<u64>) {
         if let Some((size, _)) = furthest.filter(|&(_, error)| error > TOLERANCE) {
             sizes.insert(size);
             gaps.extend([(low, size), (size, high)]);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use mrc_core::workload::{looping, reads, zipf};
+    use mrc_core::{Pipeline, Settings};
+
+    use super::*;
+
+    #[test]
+    fn few_sizes_follow_a_curve_through_its_head_and_over_a_cliff() {
+        let blocks = zipf(20_000, 1.1, 1).take(50_000).chain(looping(7_777).take(50_000));
+        let profile = Pipeline::run(Settings::default(), reads(blocks)).unwrap();
+        let (curve, sizes) = (&profile.curves[0], detailed(&profile, &[]));
+        assert!(sizes.len() < 120 && sizes[sizes.len() - 1] >= profile.working_set_bytes, "{sizes:?}");
+        let reported = Curve { points: points(&profile, curve, &sizes), ..curve.clone() };
+        for point in &curve.points {
+            assert!(
+                (reported.at(point.cache_bytes).miss_ratio - point.miss_ratio).abs() <= TOLERANCE,
+                "{point:?}"
+            );
         }
     }
 }

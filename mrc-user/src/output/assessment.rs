@@ -1,0 +1,75 @@
+//! A profile with its advice, worked out once so that every output says the same.
+
+use mrc_core::advice::{self, Advice};
+use mrc_core::{Curve, Point, Profile};
+
+use super::commands::{self, Recipe};
+use super::figures::plain;
+use super::{Options, caveats, wording};
+
+pub struct Assessment<'a> {
+    pub profile: &'a Profile,
+    pub options: &'a Options,
+    /// None where there is no curve.
+    pub counsel: Option<Counsel<'a>>,
+}
+
+/// Advice, and the same in words.
+pub struct Counsel<'a> {
+    pub advice: Advice,
+    /// The curve that it was read from.
+    pub curve: &'a Curve,
+    pub headline: String,
+    pub reasons: Vec<String>,
+    pub warnings: Vec<String>,
+    /// Under `--for`, the commands that set the cache up.
+    pub setup: Option<Recipe>,
+}
+
+impl<'a> Assessment<'a> {
+    pub fn new(profile: &'a Profile, options: &'a Options) -> Self {
+        let counsel = advice::advise(profile, &options.goal).map(|advice| {
+            let words = wording::Wording { profile, options, advice: &advice };
+            let worth_setting_up = advice.advised.filter(|_| !words.lacks_write_back());
+            Counsel {
+                curve: &profile.curves[advice.curve],
+                headline: words.headline(),
+                reasons: words.reasons(),
+                warnings: words.warnings(),
+                setup: options
+                    .target
+                    .zip(worth_setting_up)
+                    .map(|(target, point)| commands::recipe(target, profile, point.cache_bytes)),
+                advice,
+            }
+        });
+        Self { profile, options, counsel }
+    }
+
+    pub fn all(profiles: &'a [Profile], options: &'a Options) -> Vec<Self> {
+        profiles.iter().map(|profile| Self::new(profile, options)).collect()
+    }
+
+    /// The volume's name, safe to show.
+    pub fn name(&self) -> String {
+        plain(&self.profile.name)
+    }
+
+    /// The profile's notes, safe to show.
+    pub fn notes(&self) -> Vec<String> {
+        caveats::notes(self.profile).iter().map(|note| plain(note)).collect()
+    }
+
+    pub fn advised(&self) -> Option<Point> {
+        self.counsel.as_ref()?.advice.advised
+    }
+}
+
+/// A curve's name in a legend. Under `--compare` a model can appear twice: sampled, and in full.
+pub fn label(curve: &Curve) -> String {
+    format!("{} {}", model_label(curve), curve.policy)
+}
+
+pub fn model_label(curve: &Curve) -> String {
+    if curve.comparison.is_some_and(|c| c.is_truth) { "truth".into() } else { plain(&curve.model) }
+}

@@ -1,0 +1,248 @@
+//! The geometry of the charts in the page and the SVG file.
+//!
+//! Labels are placed in percent, and lines in a box that stretches, so that one drawing fits any
+//! width while its text keeps its size.
+
+use std::time::Duration;
+
+use askama::Template;
+use mrc_core::{Mark, Point, Profile};
+use serde::Serialize;
+
+use super::assessment::{Assessment, label};
+use super::axis::Axis;
+use super::figures::{number, percent_cell, size_up, time};
+use super::sizes;
+use crate::units;
+
+/// The box that lines are drawn in.
+pub const WIDTH: f64 = 720.0;
+pub const HEIGHT: f64 = 300.0;
+/// The colours that chart.css defines.
+const COLOURS: usize = 8;
+
+#[derive(Template)]
+#[template(path = "chart.svg")]
+pub struct Chart {
+    /// What it shows, for those who cannot see it.
+    description: String,
+    x_ticks: Vec<Label>,
+    y_ticks: Vec<Label>,
+    series: Vec<Series>,
+    advised: Option<Marker>,
+    stops: Vec<Stop>,
+}
+
+/// Text at a position from the left or the top, in percent.
+struct Label {
+    at: f64,
+    text: String,
+}
+
+struct Series {
+    class: String,
+    line: String,
+    /// The outline of the error band, or nothing.
+    band: String,
+}
+
+struct Marker {
+    x: f64,
+    y: f64,
+    text: String,
+}
+
+/// What report.js shows when the pointer is near `x`.
+#[derive(Serialize)]
+struct Stop {
+    x: f64,
+    title: String,
+    /// For each series that reaches this far, its height and its value in words.
+    values: Vec<Option<(f64, String)>>,
+}
+
+/// A curve's entry in a legend.
+pub struct Key {
+    pub class: String,
+    pub text: String,
+}
+
+pub fn legend(profile: &Profile) -> Vec<Key> {
+    profile.curves.iter().enumerate().map(|(i, curve)| Key { class: class(i), text: label(curve) }).collect()
+}
+
+fn class(index: usize) -> String {
+    format!("colour-{} dash-{}", index % COLOURS, index / COLOURS % 3)
+}
+
+impl Chart {
+    /// Miss ratio by cache size, with error bands and the advised size.
+    pub fn curves(volume: &Assessment, axis: &Axis) -> Self {
+        let profile = volume.profile;
+        let mut sizes = sizes::detailed(profile, &[]);
+        sizes.extend((0..=32).map(|step| axis.size_at(f64::from(step) / 32.0)));
+        sizes.extend(
+            volume.options.sizes.iter().copied().chain(volume.advised().map(|point| point.cache_bytes)),
+        );
+        sizes.retain(|&bytes| (axis.low_bytes.max(1)..=axis.high_bytes).contains(&bytes));
+        sizes.sort_unstable();
+        sizes.dedup();
+        let curves: Vec<Vec<Point>> =
+            profile.curves.iter().map(|curve| sizes::points(profile, curve, &sizes)).collect();
+        let series = |(i, points): (usize, &Vec<Point>)| {
+            let along = |of: fn(&Point) -> Option<f64>| {
+                points.iter().filter_map(move |point| Some((axis.position(point.cache_bytes), of(point)?)))
+            };
+            let band = along(|point| Some(point.band?.1)).chain(along(|point| Some(point.band?.0)).rev());
+            Series { class: class(i), line: path(along(|point| Some(point.miss_ratio))), band: path(band) }
+        };
+        let value = |point: &Point| {
+            let band = point.band.filter(|band| band.1 - band.0 >= 1e-4);
+            let band = band.map(|(low, high)| format!(" ({:.2} to {:.2})", low * 100.0, high * 100.0));
+            let latency =
+                volume.options.goal.mean_latency_seconds(point.miss_ratio).map(|s| format!(", {}", time(s)));
+            let text =
+                percent_cell(point.miss_ratio) + &band.unwrap_or_default() + &latency.unwrap_or_default();
+            (from_top(point.miss_ratio), text)
+        };
+        let stop = |(i, &bytes): (usize, &u64)| Stop {
+            x: from_left(axis.position(bytes)),
+            title: format!("Miss ratio at {}", size_up(bytes)),
+            values: curves.iter().map(|points| points.get(i).map(value)).collect(),
+        };
+        let tick = |bytes| Label { at: from_left(axis.position(bytes)), text: size_label(bytes) };
+        Self {
+            description: format!("Miss ratio by cache size for {}", volume.name()),
+            x_ticks: axis.ticks(8).into_iter().map(tick).collect(),
+            y_ticks: ratio_ticks(),
+            series: curves.iter().enumerate().map(series).collect(),
+            advised: volume.advised().map(|point| Marker {
+                x: from_left(axis.position(point.cache_bytes)),
+                y: from_top(point.miss_ratio),
+                text: format!("advised {}", size_up(point.cache_bytes)),
+            }),
+            stops: sizes.iter().enumerate().map(stop).collect(),
+        }
+    }
+
+    /// The working set as the run went on.
+    pub fn working_set(profile: &Profile) -> Option<Self> {
+        let axis = Axis::up_to(profile.timeline.iter().map(|mark| mark.working_set_bytes).max()?.max(4));
+        let tick = |bytes| Label { at: from_top(axis.position(bytes)), text: size_label(bytes) };
+        let start = Mark::default();
+        let values = [&start].into_iter().chain(&profile.timeline);
+        let values = values
+            .map(|mark| (mark, axis.position(mark.working_set_bytes), units::size(mark.working_set_bytes)));
+        Self::history("Working set", profile, axis.ticks(5).into_iter().map(tick).collect(), values.collect())
+    }
+
+    /// The first curve's miss ratio from each mark to the next, in a cache of 2^`octave` blocks.
+    pub fn miss_ratio(profile: &Profile, octave: usize) -> Option<Self> {
+        let misses = |mark: &Mark| mark.misses.get(octave).or(mark.misses.last()).copied();
+        let start = Mark::default();
+        let stretches = [&start].into_iter().chain(&profile.timeline).zip(&profile.timeline);
+        let values =
+            stretches.filter(|(before, mark)| mark.counted > before.counted).filter_map(|(before, mark)| {
+                let ratio = (misses(mark)? - misses(before).unwrap_or(0.0)) / (mark.counted - before.counted);
+                Some((mark, ratio.clamp(0.0, 1.0), percent_cell(ratio.clamp(0.0, 1.0))))
+            });
+        Self::history("Miss ratio", profile, ratio_ticks(), values.collect())
+    }
+
+    /// One series over time, or over references where there are no times. Each value is a mark, a
+    /// height from 0 to 1, and the same in words.
+    fn history(
+        name: &str,
+        profile: &Profile,
+        y_ticks: Vec<Label>,
+        values: Vec<(&Mark, f64, String)>,
+    ) -> Option<Self> {
+        let end = profile.timeline.last().filter(|_| values.len() > 2)?;
+        let is_timed = end.elapsed_ns > 0;
+        let moment = |mark: &Mark| if is_timed { mark.elapsed_ns } else { mark.references };
+        let span = moment(end).max(1);
+        let position = |at: u64| at as f64 / span as f64;
+        let step = if is_timed { time_step_ns(span) } else { round_step(span) };
+        let tick = |at: u64| Label {
+            at: from_left(position(at)),
+            text: match at {
+                0 => "0".into(),
+                _ if is_timed => units::duration(Duration::from_nanos(at)),
+                _ => short_count(at),
+            },
+        };
+        let line = path(values.iter().map(|(mark, height, _)| (position(moment(mark)), *height)));
+        let stop = |(mark, height, text): (&Mark, f64, String)| Stop {
+            x: from_left(position(moment(mark))),
+            title: if is_timed {
+                format!("{name} after {}", units::duration(Duration::from_nanos(mark.elapsed_ns)))
+            } else {
+                format!("{name} after {} references", units::count(mark.references))
+            },
+            values: vec![Some((from_top(height), text))],
+        };
+        Some(Self {
+            description: format!("{name} {}", if is_timed { "over time" } else { "by references" }),
+            x_ticks: (0..=span / step).map(|i| tick(i * step)).collect(),
+            y_ticks,
+            series: vec![Series { class: class(0), line, band: String::new() }],
+            advised: None,
+            stops: values.into_iter().map(stop).collect(),
+        })
+    }
+
+    pub fn description(&self) -> &str {
+        &self.description
+    }
+
+    /// The values to show on hover, as JSON.
+    pub fn stops(&self) -> String {
+        serde_json::to_string(&self.stops).unwrap_or_default()
+    }
+}
+
+fn from_left(share: f64) -> f64 {
+    (share * 1e4).round() / 100.0
+}
+
+fn from_top(share: f64) -> f64 {
+    from_left(1.0 - share)
+}
+
+fn size_label(bytes: u64) -> String {
+    if bytes == 0 { "0".into() } else { units::size(bytes) }
+}
+
+fn ratio_ticks() -> Vec<Label> {
+    (0..=4).map(|i| Label { at: from_top(f64::from(i) / 4.0), text: format!("{}%", i * 25) }).collect()
+}
+
+/// SVG path data through points whose coordinates run from 0 to 1, rightwards and upwards.
+fn path(points: impl Iterator<Item = (f64, f64)>) -> String {
+    let mut points: Vec<String> =
+        points.map(|(x, y)| format!("{:.1},{:.1}", x * WIDTH, (1.0 - y) * HEIGHT)).collect();
+    points.dedup();
+    if points.is_empty() { String::new() } else { format!("M{}", points.join(" ")) }
+}
+
+/// One, two or five times a power of ten, that divides `span` into at most five.
+fn round_step(span: u64) -> u64 {
+    let power = 10u64.pow((span / 5).max(1).ilog10());
+    [1, 2, 5].into_iter().map(|n| n * power).find(|step| span / step <= 5).unwrap_or(10 * power)
+}
+
+fn time_step_ns(span_ns: u64) -> u64 {
+    const SECOND: u64 = 1_000_000_000;
+    const DAY: u64 = 86_400 * SECOND;
+    let seconds = [10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 21_600, 43_200];
+    match seconds.into_iter().map(|seconds| seconds * SECOND).find(|step| span_ns / step <= 5) {
+        _ if span_ns < 30 * SECOND => round_step(span_ns),
+        Some(step) => step,
+        None => round_step(span_ns / DAY) * DAY,
+    }
+}
+
+fn short_count(count: u64) -> String {
+    let power = count.max(1).ilog(1000).min(3);
+    number(count as f64 / 1000f64.powi(power as i32)) + ["", "k", "M", "G"][power as usize]
+}
