@@ -26,7 +26,7 @@ pub mod workload;
 pub use curve::{Comparison, Curve, Point};
 pub use error::Error;
 pub use model::{Access, Estimate, Footprint, Model, Setup, Spec, Tally};
-pub use pipeline::Pipeline;
+pub use pipeline::{Contents, Pipeline};
 pub use policy::Policy;
 pub use profile::{Profile, Totals};
 pub use request::{Amount, Op, Presampled, Request, Sink, Source, Traffic, Unseen, Volume};

@@ -3,18 +3,28 @@
 use crate::profiler::Profiler;
 use crate::{Error, Ops, Profile, Request, Settings, Sink, Unit, Unseen, Volume, models};
 
+/// The sampled blocks of a volume. Empty where no model keeps them in order.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Contents {
+    /// The level at which they were sampled.
+    pub level: u32,
+    /// From the least to the most recently used.
+    pub blocks: Vec<u64>,
+}
+
 /// Turns a stream of requests into profiles, the same way for every source.
 pub struct Pipeline {
     settings: Settings,
     /// For each volume, a profiler for each block size; none once the volume is removed.
     volumes: Vec<Vec<Profiler>>,
+    vacant: Vec<u16>,
 }
 
 impl Pipeline {
     /// Checks the settings, and makes a pipeline with no volumes.
     pub fn new(settings: Settings) -> Result<Self, Error> {
         models::pair(&settings)?;
-        Ok(Self { settings, volumes: Vec::new() })
+        Ok(Self { settings, volumes: Vec::new(), vacant: Vec::new() })
     }
 
     /// The profile of a single volume that holds all of `requests`.
@@ -26,6 +36,25 @@ impl Pipeline {
             pipeline.observe(&requests.by_ref().take(4096).collect::<Vec<_>>());
         }
         Ok(pipeline.volumes[0][0].profile(&pipeline.settings))
+    }
+
+    /// Frees a volume's memory. The next volume added may get its number.
+    pub fn remove_volume(&mut self, volume: u16) {
+        self.volumes[usize::from(volume)].clear();
+        self.vacant.push(volume);
+    }
+
+    /// For each block size, what [`warm`](Self::warm) needs to give a later run this one's state.
+    pub fn contents_of(&self, volume: u16) -> Vec<Contents> {
+        self.volumes[usize::from(volume)].iter().map(Profiler::contents).collect()
+    }
+
+    /// Fills a new volume's caches with what an earlier run's held, under the same seed and block
+    /// sizes, so that those blocks do not miss as first touches again. Nothing is counted.
+    pub fn warm(&mut self, volume: u16, contents: &[Contents]) {
+        for (profiler, contents) in self.volumes[usize::from(volume)].iter_mut().zip(contents) {
+            profiler.warm(contents);
+        }
     }
 
     /// The settings in force.
@@ -42,19 +71,18 @@ impl Pipeline {
     /// The highest level at which the volume's requests may be filtered upstream.
     pub fn needs_level(&self, volume: u16) -> u32 {
         match &self.volumes[usize::from(volume)][..] {
-            [only]
-                if self.settings.unit == Unit::Block && self.settings.bypass_sequential_bytes.is_none() =>
-            {
-                only.needs_level()
-            }
+            [only] if !self.settings.needs_every_request() => only.needs_level(),
             _ => 0,
         }
     }
 
-    /// Makes the volume's fixed-size models sample at `level` or above.
-    pub fn raise_level(&mut self, volume: u16, level: u32) {
-        for profiler in &mut self.volumes[usize::from(volume)] {
-            profiler.raise_level(level);
+    /// Halves the rate of the volume's fixed-size models, for a source that cannot keep up. A sample
+    /// that is already thin stays as it is.
+    pub fn relieve(&mut self, volume: u16) {
+        if let [only] = &mut self.volumes[usize::from(volume)][..]
+            && !self.settings.needs_every_request()
+        {
+            only.relieve();
         }
     }
 
@@ -111,8 +139,6 @@ impl Pipeline {
 
 impl Sink for Pipeline {
     fn add_volume(&mut self, volume: Volume) -> Result<u16, Error> {
-        let number =
-            u16::try_from(self.volumes.len()).map_err(|_| Error::Input("more than 65,536 volumes".into()))?;
         self.check_presampled(&volume)?;
         let own = volume.presampled.map(|filter| filter.block_bytes).or(volume.native_block_bytes);
         let own = [own.unwrap_or(Settings::DEFAULT_BLOCK_BYTES)];
@@ -120,7 +146,14 @@ impl Sink for Pipeline {
             if self.settings.block_sizes.is_empty() { &own[..] } else { &self.settings.block_sizes };
         let profilers =
             block_sizes.iter().map(|&block_bytes| Profiler::new(&volume, block_bytes, &self.settings));
-        self.volumes.push(profilers.collect::<Result<_, _>>()?);
+        let profilers = profilers.collect::<Result<_, _>>()?;
+        if let Some(number) = self.vacant.pop() {
+            self.volumes[usize::from(number)] = profilers;
+            return Ok(number);
+        }
+        let number =
+            u16::try_from(self.volumes.len()).map_err(|_| Error::Input("more than 65,536 volumes".into()))?;
+        self.volumes.push(profilers);
         Ok(number)
     }
 

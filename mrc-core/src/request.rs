@@ -172,6 +172,48 @@ pub struct Unseen {
     pub write_zeroes: u64,
 }
 
+impl Unseen {
+    /// Combines each count with its twin in `other`.
+    fn zip(self, other: Self, combine: fn(u64, u64) -> u64) -> Self {
+        let amount = |a: Amount, b: Amount| Amount {
+            requests: combine(a.requests, b.requests),
+            references: combine(a.references, b.references),
+            bytes: combine(a.bytes, b.bytes),
+        };
+        let traffic = |a: Traffic, b: Traffic| Traffic {
+            reads: amount(a.reads, b.reads),
+            writes: amount(a.writes, b.writes),
+        };
+        Self {
+            filtered: traffic(self.filtered, other.filtered),
+            lost: traffic(self.lost, other.lost),
+            missed: combine(self.missed, other.missed),
+            flushes: combine(self.flushes, other.flushes),
+            discards: combine(self.discards, other.discards),
+            write_zeroes: combine(self.write_zeroes, other.write_zeroes),
+        }
+    }
+
+    /// Requests that should have arrived and did not.
+    pub fn lost_requests(&self) -> u64 {
+        self.lost.reads.requests.saturating_add(self.lost.writes.requests).saturating_add(self.missed)
+    }
+}
+
+impl AddAssign for Unseen {
+    fn add_assign(&mut self, other: Self) {
+        *self = self.zip(other, u64::saturating_add);
+    }
+}
+
+impl Sub for Unseen {
+    type Output = Self;
+
+    fn sub(self, earlier: Self) -> Self {
+        self.zip(earlier, u64::saturating_sub)
+    }
+}
+
 /// Receives a stream.
 pub trait Sink {
     /// Announces a volume, and returns the number that its requests carry: 0, 1, 2 and so on.

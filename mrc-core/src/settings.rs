@@ -149,4 +149,9 @@ impl Default for Settings {
 impl Settings {
     /// The block size of a source that has none of its own.
     pub const DEFAULT_BLOCK_BYTES: u32 = 4096;
+
+    /// Whether a filter on sampled blocks upstream would give a wrong curve, whatever the models.
+    pub fn needs_every_request(&self) -> bool {
+        self.unit == Unit::Request || self.bypass_sequential_bytes.is_some() || self.block_sizes.len() > 1
+    }
 }

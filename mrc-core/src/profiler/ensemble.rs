@@ -6,8 +6,8 @@ use mrc_common::Sampler;
 
 use crate::models::{self, exact, minisim};
 use crate::{
-    Access, Comparison, Curve, DEFAULT_SEED, Error, Footprint, Model, Policy, Sampling, Settings, Setup,
-    Spec, Tally, Volume, accuracy, grid,
+    Access, Comparison, Contents, Curve, DEFAULT_SEED, Error, Footprint, Model, Policy, Sampling, Settings,
+    Setup, Spec, Tally, Volume, accuracy, grid,
 };
 
 struct Member {
@@ -107,6 +107,13 @@ impl Ensemble {
 
     pub fn footprint(&self) -> Footprint {
         self.finest().footprint()
+    }
+
+    pub fn contents(&self) -> Contents {
+        let of = |member: &Member| {
+            Some(Contents { blocks: member.model.recent_blocks()?, level: member.model.level() })
+        };
+        self.members.iter().find_map(of).unwrap_or_default()
     }
 
     pub fn sample_rate(&self) -> f64 {

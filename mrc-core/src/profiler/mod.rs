@@ -3,16 +3,20 @@
 mod ensemble;
 
 use ensemble::{Basis, Ensemble};
+use mrc_common::MAX_LEVEL;
 
 use crate::bypass::SequentialCutoff;
+use crate::models::minisim;
 use crate::timeline::Timeline;
 use crate::{
-    Access, Amount, Error, Mark, Op, Profile, Request, Settings, Source, Tally, Totals, Unit, Unseen, Volume,
-    Warmup, WritePolicy,
+    Access, Amount, Contents, Error, Mark, Op, Profile, Request, Settings, Source, Tally, Totals, Unit,
+    Unseen, Volume, Warmup, WritePolicy,
 };
 
 /// Accesses handed to the models at once: few enough to stay in the processor's first caches.
 const BATCH: usize = 512;
+/// Loss never thins a sample below this many blocks, since a few hot blocks may be its cause.
+const THINNEST_SAMPLE: f64 = 512.0;
 
 /// The counts from which the ratios' denominators follow.
 #[derive(Clone, Copy, Debug, Default)]
@@ -260,8 +264,34 @@ impl Profiler {
         self.ensemble.needs_level()
     }
 
-    pub fn raise_level(&mut self, level: u32) {
+    pub fn relieve(&mut self) {
+        let level = self.needs_level() + 1;
+        if self.ensemble.footprint().objects / 2f64.powi(level as i32) >= THINNEST_SAMPLE {
+            self.ensemble.models().for_each(|model| model.raise_level(level));
+        }
+    }
+
+    pub fn contents(&self) -> Contents {
+        self.ensemble.contents()
+    }
+
+    pub fn warm(&mut self, contents: &Contents) {
+        let level = contents.level.min(MAX_LEVEL);
         self.ensemble.models().for_each(|model| model.raise_level(level));
+        for &first in contents.blocks.iter().filter(|&&block| block < 1 << 63) {
+            let object_bytes = self.block_bytes;
+            self.ensemble.observe(&[Access {
+                first,
+                clock: self.clock,
+                time_ns: 0,
+                blocks: 1,
+                object_bytes,
+                is_read: true,
+            }]);
+            self.clock = self.clock.saturating_add(1 << level);
+        }
+        self.ensemble.models().for_each(|model| model.restart_counts());
+        self.warmed.1 = self.ensemble.footprint().objects;
     }
 
     pub fn note(&mut self, note: &str) {
@@ -287,6 +317,17 @@ impl Profiler {
                 "Every reference fell within the warm-up, so there is no curve. Shorten --warmup.".into(),
             );
         }
+        let curves = if has_curves { self.ensemble.curves(&basis, settings) } else { Vec::new() };
+        let smallest = curves
+            .iter()
+            .filter_map(|curve| curve.details.get(minisim::SMALLEST_MEASURED))
+            .fold(0.0, |a, &b| b.max(a));
+        if settings.sizes.first().is_some_and(|&size| (size as f64) < smallest) {
+            notes.push(format!(
+                "minisim's sample is too small to measure sizes under {smallest} bytes, so its figures there are rough. \
+                 Raise --samples, or use --rate 1."
+            ));
+        }
         Profile {
             name: self.name.clone(),
             source: self.source,
@@ -299,7 +340,7 @@ impl Profiler {
             duration_ns: self.timed.then(|| self.elapsed_ns()),
             working_set_bytes: footprint.bytes as u64,
             sample_rate: self.ensemble.sample_rate(),
-            curves: if has_curves { self.ensemble.curves(&basis, settings) } else { Vec::new() },
+            curves,
             timeline: self.timeline.until(self.mark(settings)),
             notes,
         }

@@ -1,1 +1,22 @@
-//! The live source: probes in the kernel, and the devices that they watch.
+//! The live source: probes in the kernel, and the devices and file systems that they watch.
+
+mod blueprint;
+mod cgroup;
+pub mod device;
+pub mod diagnosis;
+mod ending;
+mod hooks;
+mod layout;
+pub mod mounts;
+mod probe;
+pub mod scratch;
+mod subject;
+mod tracer;
+
+pub use blueprint::Blueprint;
+pub use cgroup::Cgroup;
+pub use ending::{Ending, Interrupt};
+pub use hooks::PageHooks;
+pub use probe::{Probe, TICK, request};
+pub use subject::Subject;
+pub use tracer::Tracer;

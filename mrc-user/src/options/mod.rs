@@ -4,6 +4,7 @@ mod aet;
 mod hybrid;
 pub mod input;
 mod kosmo;
+pub mod live;
 pub mod model;
 mod pr_mrc;
 pub mod report;

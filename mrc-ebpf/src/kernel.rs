@@ -1,0 +1,59 @@
+//! Reading kernel memory at offsets known only at load time.
+
+use aya_ebpf::EbpfContext;
+use aya_ebpf::helpers::bpf_probe_read_kernel;
+
+/// A hook's argument. For a function's exit, the one after the last is what it returned.
+#[inline(always)]
+pub fn argument(context: &impl EbpfContext, index: usize) -> u64 {
+    // SAFETY: the context is an array of arguments, and the verifier checks the index.
+    unsafe { context.as_ptr().cast::<u64>().add(index).read_volatile() }
+}
+
+/// The address of a kernel structure.
+pub trait Address: Copy {
+    fn new(address: u64) -> Self;
+
+    /// The field at `offset`, or zero if the address is bad.
+    fn field<T: Copy + Default>(self, offset: u32) -> T;
+
+    /// What the pointer at `offset` points to.
+    #[inline(always)]
+    fn follow(self, offset: u32) -> Self {
+        Self::new(self.field(offset))
+    }
+}
+
+/// An address whose type the verifier knows, so that a field costs one load.
+#[derive(Clone, Copy)]
+pub struct Typed(pub u64);
+
+impl Address for Typed {
+    #[inline(always)]
+    fn new(address: u64) -> Self {
+        Self(address)
+    }
+
+    #[inline(always)]
+    fn field<T: Copy + Default>(self, offset: u32) -> T {
+        // SAFETY: the verifier checks the load against the kernel's BTF, and a fault gives zero.
+        unsafe { (self.0 as *const u8).wrapping_add(offset as usize).cast::<T>().read_volatile() }
+    }
+}
+
+/// Any other address, for which a field costs a helper call.
+#[derive(Clone, Copy)]
+pub struct Untyped(pub u64);
+
+impl Address for Untyped {
+    #[inline(always)]
+    fn new(address: u64) -> Self {
+        Self(address)
+    }
+
+    #[inline(always)]
+    fn field<T: Copy + Default>(self, offset: u32) -> T {
+        // SAFETY: the helper checks the address, and every `T` used here is an integer.
+        unsafe { bpf_probe_read_kernel(self.0.wrapping_add(offset.into()) as *const T) }.unwrap_or_default()
+    }
+}

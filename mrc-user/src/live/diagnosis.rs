@@ -1,0 +1,180 @@
+//! Why this host cannot trace, and what would mend it.
+
+use std::fmt;
+
+use anyhow::{Error, anyhow};
+use mrc_core::Source;
+use rustix::thread::{CapabilitySet, capabilities};
+
+use super::layout::{BTF_PATH, Kernel};
+use super::{Blueprint, PageHooks, Probe};
+
+const NEWER_KERNEL: &str = "boot Linux 5.12 or later, built with CONFIG_DEBUG_INFO_BTF and CONFIG_BPF_EVENTS, \
+                            as in Debian 12, Ubuntu 22.04 and RHEL 9";
+
+/// The outcome of one check.
+#[derive(Debug, serde::Serialize)]
+pub struct Finding {
+    pub check: &'static str,
+    pub found: String,
+    /// What to do, if the check failed.
+    pub remedy: Option<String>,
+}
+
+impl Finding {
+    fn passed(check: &'static str, found: impl Into<String>) -> Self {
+        Self { check, found: found.into(), remedy: None }
+    }
+
+    fn failed(check: &'static str, found: impl Into<String>, remedy: impl Into<String>) -> Self {
+        Self { check, found: found.into(), remedy: Some(remedy.into()) }
+    }
+}
+
+impl fmt::Display for Finding {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let verdict = if self.remedy.is_some() { "FAIL" } else { "ok" };
+        write!(f, "{verdict:4}  {:12}  {}", self.check, self.found)?;
+        self.remedy.iter().try_for_each(|remedy| write!(f, "\n{:20}To mend it: {remedy}", ""))
+    }
+}
+
+/// What every source needs of the host.
+pub fn prerequisites() -> Vec<Finding> {
+    let lockdown_modes = std::fs::read_to_string("/sys/kernel/security/lockdown").ok();
+    let mut findings = vec![privileges(), lockdown(lockdown_modes.as_deref())];
+    let release = rustix::system::uname().release().to_string_lossy().into_owned();
+    match Kernel::running() {
+        Err(error) => {
+            let remedy = format!("in a container, mount /sys read-only into it; else {NEWER_KERNEL}");
+            findings.push(Finding::failed("BTF", format!("Linux {release}: {error:#}"), remedy));
+        }
+        Ok(kernel) => {
+            findings.push(Finding::passed("BTF", BTF_PATH));
+            findings.push(match kernel.bio_layout() {
+                Ok(_) if kernel.has_tracepoint("block_bio_queue") => {
+                    Finding::passed("kernel", format!("Linux {release}"))
+                }
+                Ok(_) => {
+                    Finding::failed("kernel", format!("Linux {release} has no BPF tracepoints"), NEWER_KERNEL)
+                }
+                Err(error) => {
+                    Finding::failed("kernel", format!("Linux {release} is too old: {error}"), NEWER_KERNEL)
+                }
+            });
+        }
+    }
+    findings
+}
+
+fn privileges() -> Finding {
+    let held = capabilities(None).map_or(CapabilitySet::empty(), |sets| sets.effective);
+    let needed = [(CapabilitySet::BPF, "CAP_BPF"), (CapabilitySet::PERFMON, "CAP_PERFMON")];
+    let missing: Vec<_> = needed
+        .iter()
+        .filter(|(one, _)| !held.intersects(*one | CapabilitySet::SYS_ADMIN))
+        .map(|(_, name)| *name)
+        .collect();
+    let ids = std::fs::read_to_string("/proc/self/uid_map").unwrap_or_default();
+    if !ids.is_empty() && !ids.split_whitespace().eq(["0", "0", "4294967295"]) {
+        let found = "CAP_BPF and CAP_PERFMON do not count inside a user namespace";
+        return Finding::failed(
+            "capabilities",
+            found,
+            "run blkmrc on the host, or in a container that shares its users",
+        );
+    }
+    if missing.is_empty() {
+        return Finding::passed("capabilities", "CAP_BPF and CAP_PERFMON");
+    }
+    let remedy = if rustix::process::geteuid().is_root() {
+        "grant them to the service or container: `AmbientCapabilities=CAP_BPF CAP_PERFMON`, or `--cap-add BPF --cap-add PERFMON`".into()
+    } else {
+        let program =
+            std::env::current_exe().unwrap_or("blkmrc".into()).to_string_lossy().replace('\'', r"'\''");
+        format!("run it with sudo, or once: sudo setcap cap_bpf,cap_perfmon=ep '{program}'")
+    };
+    Finding::failed("capabilities", format!("missing {}", missing.join(" and ")), remedy)
+}
+
+/// `modes` lists the lockdown modes, with the one in force in brackets.
+fn lockdown(modes: Option<&str>) -> Finding {
+    match modes.and_then(|modes| modes.split(['[', ']']).nth(1)) {
+        Some("confidentiality") => Finding::failed(
+            "lockdown",
+            "confidentiality mode forbids reading kernel memory",
+            "boot with lockdown=integrity on the kernel's command line",
+        ),
+        Some("integrity") => Finding::passed("lockdown", "integrity mode, which allows tracing"),
+        _ => Finding::passed("lockdown", "none"),
+    }
+}
+
+/// Attaches a source's probe for a moment, following nothing. It needs the prerequisites.
+pub fn trial(source: Source) -> Finding {
+    let (check, hooks) = match source {
+        Source::Block => ("block", Ok("the tracepoint block_bio_queue")),
+        Source::PageCache => ("page cache", page_hooks().map(PageHooks::description)),
+    };
+    let blueprint = Blueprint { responses: source == Source::Block, ..Blueprint::new(source) };
+    match hooks.and_then(|hooks| Probe::try_attach(&blueprint).map(|_| hooks)) {
+        Ok(hooks) => Finding::passed(check, format!("attaches through {hooks}")),
+        Err(error) => Finding::failed(check, summary(&error), last_resort(&error, source)),
+    }
+}
+
+fn page_hooks() -> anyhow::Result<PageHooks> {
+    PageHooks::best(&Kernel::running()?)
+}
+
+/// The error with all but the end of the verifier's log left out. `--verbose` shows all of it.
+fn summary(error: &Error) -> String {
+    let full = format!("{error:#}");
+    log::debug!("{full}");
+    let lines: Vec<&str> = full.lines().filter(|line| !line.trim().is_empty()).collect();
+    if lines.len() <= 6 {
+        full
+    } else {
+        [&lines[..1], &["..."], &lines[lines.len() - 5..]].concat().join("\n")
+    }
+}
+
+/// The remedy when the prerequisites hold and attaching fails all the same.
+fn last_resort(error: &Error, source: Source) -> &'static str {
+    let code = error.chain().find_map(|cause| cause.downcast_ref::<std::io::Error>()?.raw_os_error());
+    match code {
+        _ if source == Source::PageCache && !matches!(page_hooks(), Ok(PageHooks::Tracepoints)) => {
+            "before Linux 6.12 this needs function tracing: CONFIG_DYNAMIC_FTRACE_WITH_DIRECT_CALLS, and \
+             `sysctl kernel.ftrace_enabled=1`; or boot Linux 6.12 or later"
+        }
+        Some(libc::EPERM | libc::ENOSYS) => {
+            "allow the bpf system call in the seccomp, SELinux or AppArmor policy that confines blkmrc"
+        }
+        Some(libc::ENOMEM) => "use a smaller --ring-size, or raise the memory limit",
+        _ => "run `blkmrc doctor --verbose`, and send its output with a bug report",
+    }
+}
+
+/// Turns a failure to attach into its cause and the remedy.
+pub fn explain(error: Error, source: Source) -> Error {
+    let mut failed: Vec<Finding> =
+        prerequisites().into_iter().filter(|finding| finding.remedy.is_some()).collect();
+    let found = summary(&error);
+    if failed.is_empty() {
+        failed.push(Finding::failed("probe", found, last_resort(&error, source)));
+    }
+    let lines: Vec<String> = failed.iter().map(Finding::to_string).collect();
+    anyhow!("cannot trace on this host:\n{}", lines.join("\n"))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_confidentiality_lockdown_fails() {
+        assert!(lockdown(Some("none integrity [confidentiality]\n")).remedy.is_some());
+        assert!(lockdown(Some("none [integrity] confidentiality\n")).remedy.is_none());
+        assert!(lockdown(None).remedy.is_none());
+    }
+}

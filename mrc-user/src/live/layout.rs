@@ -1,0 +1,145 @@
+//! The one module that knows how kernels differ. All is decided from the running kernel's BTF and
+//! never from its version number, since distributions backport.
+
+use std::collections::HashMap;
+
+use anyhow::{Context, Result, anyhow};
+use btfparse::{Integer32Value, Offset, Readable, TypeInformation, TypeVariant};
+use mrc_common::abi::{ABSENT, BioLayout, CgroupFilter, FileLayout};
+
+use super::Cgroup;
+
+pub const BTF_PATH: &str = "/sys/kernel/btf/vmlinux";
+
+struct Bytes(Vec<u8>);
+
+impl Readable for Bytes {
+    fn read(&self, offset: u64, buffer: &mut [u8]) -> btfparse::Result<()> {
+        let bytes = self.0.get(offset as usize..).and_then(|rest| rest.get(..buffer.len()));
+        buffer
+            .copy_from_slice(bytes.ok_or_else(|| btfparse::Error::new(btfparse::ErrorKind::EOF, "cut off"))?);
+        Ok(())
+    }
+}
+
+/// The running kernel's types.
+pub struct Kernel {
+    types: TypeInformation,
+    /// Kept apart, since a function or a variable may share a structure's name.
+    structs: HashMap<String, u32>,
+}
+
+impl Kernel {
+    pub fn running() -> Result<Self> {
+        let bytes = std::fs::read(BTF_PATH).with_context(|| format!("cannot read {BTF_PATH}"))?;
+        let types = TypeInformation::new(&Bytes(bytes))
+            .map_err(|error| anyhow!("cannot parse {BTF_PATH}: {error:?}"))?;
+        let mut structs = HashMap::new();
+        for (&id, variant) in types.get() {
+            if let TypeVariant::Struct(definition) = variant
+                && let Some(name) = definition.name()
+            {
+                structs.entry(name.clone()).or_insert(id);
+            }
+        }
+        Ok(Self { types, structs })
+    }
+
+    pub fn has_tracepoint(&self, name: &str) -> bool {
+        self.types.id_of(&format!("btf_trace_{name}")).is_some()
+    }
+
+    pub fn has_function(&self, name: &str) -> bool {
+        self.types.id_of(name).is_some()
+    }
+
+    /// The offset of a field written as `structure.member.member`.
+    fn offset(&self, path: &str) -> Result<u32> {
+        let (name, members) = path.split_once('.').expect("a path has a member");
+        match self.structs.get(name).map(|&id| self.types.offset_of(id, members)) {
+            Some(Ok((_, Offset::ByteOffset(offset)))) => Ok(offset),
+            _ => Err(anyhow!("the kernel's BTF has no field {path}")),
+        }
+    }
+
+    /// The offset of the first of these fields that exists.
+    fn either(&self, older: &str, newer: &str) -> Result<u32> {
+        self.offset(older).or_else(|_| self.offset(newer))
+    }
+
+    fn constant(&self, name: &str) -> Result<u32> {
+        let enums = self.types.get().values().filter_map(|variant| match variant {
+            TypeVariant::Enum(definition) => Some(definition.named_value_list()),
+            _ => None,
+        });
+        match enums.flatten().find(|constant| constant.name == name).map(|constant| &constant.value) {
+            Some(&Integer32Value::Unsigned(value)) => Ok(value),
+            Some(&Integer32Value::Signed(value)) => Ok(value as u32),
+            None => Err(anyhow!("the kernel's BTF has no constant {name}")),
+        }
+    }
+
+    /// Fails before Linux 5.12, where a bio names its disk and not its block device.
+    pub fn bio_layout(&self) -> Result<BioLayout> {
+        Ok(BioLayout {
+            bio_bdev: self.offset("bio.bi_bdev")?,
+            bio_opf: self.offset("bio.bi_opf")?,
+            bio_sector: self.offset("bio.bi_iter.bi_sector")?,
+            bio_size: self.offset("bio.bi_iter.bi_size")?,
+            bio_next: self.offset("bio.bi_next")?,
+            bio_private: self.offset("bio.bi_private")?,
+            bdev_dev: self.offset("block_device.bd_dev")?,
+            bdev_start_sector: self.offset("block_device.bd_start_sect")?,
+            bdev_disk: self.offset("block_device.bd_disk")?,
+            disk_part0: self.offset("gendisk.part0")?,
+            request_bio: self.offset("request.bio")?,
+            request_flags: self.offset("request.cmd_flags")?,
+            preflush_flag: 1 << self.constant("__REQ_PREFLUSH")?,
+            fua_flag: 1 << self.constant("__REQ_FUA")?,
+            zone_append_op: self.constant("REQ_OP_ZONE_APPEND")?,
+            write_zeroes_op: self.constant("REQ_OP_WRITE_ZEROES")?,
+        })
+    }
+
+    pub fn file_layout(&self) -> Result<FileLayout> {
+        Ok(FileLayout {
+            page_shift: rustix::param::page_size().ilog2(),
+            mapping_host: self.offset("address_space.host")?,
+            inode_sb: self.offset("inode.i_sb")?,
+            inode_number: self.offset("inode.i_ino")?,
+            inode_generation: self.offset("inode.i_generation")?,
+            inode_size: self.offset("inode.i_size")?,
+            sb_dev: self.offset("super_block.s_dev")?,
+            kiocb_file: self.offset("kiocb.ki_filp")?,
+            kiocb_position: self.offset("kiocb.ki_pos")?,
+            iter_count: self.offset("iov_iter.count")?,
+            file_mapping: self.offset("file.f_mapping")?,
+            fault_vma: self.offset("vm_fault.vma")?,
+            fault_page: self.offset("vm_fault.pgoff")?,
+            vma_file: self.offset("vm_area_struct.vm_file")?,
+            folio_index: self.either("page.index", "folio.index")?,
+            // Later kernels keep the order in the low byte of the second page's flags.
+            folio_order: self.either("folio._folio_order", "folio._flags_1").unwrap_or(ABSENT),
+            folio_head_flag: 1 << self.constant("PG_head")?,
+            task_reads: self.offset("task_struct.ioac.syscr").unwrap_or(ABSENT),
+        })
+    }
+
+    pub fn cgroup_filter(&self, cgroup: &Cgroup) -> Result<CgroupFilter> {
+        let set_member = match &cgroup.v1_controller {
+            None => self.offset("css_set.dfl_cgrp")?,
+            Some(name) => {
+                self.offset(&format!("css_set.subsys[{}]", self.constant(&format!("{name}_cgrp_id"))?))?
+            }
+        };
+        Ok(CgroupFilter {
+            id: cgroup.id,
+            task_set: self.offset("task_struct.cgroups")?,
+            set_member,
+            css_cgroup: self.offset("cgroup_subsys_state.cgroup")?,
+            css_parent: self.offset("cgroup.self.parent")?,
+            cgroup_node: self.offset("cgroup.kn")?,
+            node_id: self.offset("kernfs_node.id")?,
+        })
+    }
+}

@@ -1,0 +1,263 @@
+//! The loaded probe: its ring, its counters, and what it is told to trace.
+
+use std::collections::BTreeMap;
+use std::os::fd::{AsFd, AsRawFd, OwnedFd};
+use std::time::Duration;
+
+use anyhow::{Context, Result, ensure};
+use aya::maps::{HashMap, MapData, PerCpuArray, RingBuf};
+use aya::{Btf, Ebpf, EbpfLoader};
+use aya_log::EbpfLogger;
+use bytemuck::Pod;
+use mrc_common::abi::{self, Counters, Record, Target};
+use mrc_core::{Amount, Op, Request, Source, Traffic, Unseen};
+use rustix::event::epoll;
+use rustix::time::{ClockId, clock_gettime};
+
+use super::layout::Kernel;
+use super::{Blueprint, Subject, diagnosis, hooks};
+
+const OBJECT: &[u8] = aya::include_bytes_aligned!("../../probe/probe.o");
+
+/// How often the ring is drained when it does not fill.
+pub const TICK: Duration = Duration::from_millis(100);
+
+/// Requests in flight, or threads that use the page cache, that the probe can keep track of.
+const MOST_TRACKED: u32 = 32_768;
+
+/// Lets aya move a type that is already known to be plain data.
+#[repr(transparent)]
+#[derive(Clone, Copy)]
+struct Plain<T>(T);
+
+// SAFETY: `Pod` promises what aya asks for: no padding, and every bit pattern valid.
+unsafe impl<T: Pod> aya::Pod for Plain<T> {}
+
+/// A volume that the probe traces.
+struct Followed {
+    subject: Subject,
+    level: u32,
+    /// What has been reported of its counters, which never restart.
+    reported: Unseen,
+}
+
+pub struct Probe {
+    /// Dropping it detaches the programs; the maps below outlive it.
+    programs: Option<Ebpf>,
+    ring: RingBuf<MapData>,
+    ring_bytes: u32,
+    targets: HashMap<MapData, u32, Plain<Target>>,
+    counters: PerCpuArray<MapData, Plain<Counters>>,
+    logger: EbpfLogger<&'static dyn log::Log>,
+    epoll: OwnedFd,
+    followed: BTreeMap<u16, Followed>,
+    /// Events that the kernel kept from the probe, as last read.
+    missed: u64,
+    /// What to add to the monotonic clock for Unix time. Fixed, so that time never runs backwards.
+    epoch_ns: u64,
+    is_behind: bool,
+}
+
+impl Probe {
+    /// Loads and attaches a probe that follows nothing yet. A failure comes with its diagnosis.
+    pub fn attach(blueprint: &Blueprint) -> Result<Self> {
+        let probe = Self::try_attach(blueprint).map_err(|error| diagnosis::explain(error, blueprint.source));
+        release_free_memory();
+        probe
+    }
+
+    pub(super) fn try_attach(blueprint: &Blueprint) -> Result<Self> {
+        let (config, hooks) = blueprint.fit(&Kernel::running()?)?;
+        let (config, log_level) =
+            (Plain(config), if log::max_level() > log::Level::Info { u8::MAX } else { 0 });
+        let tracked = |is_needed| if is_needed { MOST_TRACKED } else { 1 };
+        let mut ebpf = EbpfLoader::new()
+            .btf(None)
+            .override_global("CONFIG", &config, true)
+            .override_global(aya_log::LEVEL, &log_level, true)
+            .map_max_entries("TARGETS", blueprint.most_volumes.into())
+            .map_max_entries("COUNTERS", blueprint.most_volumes.into())
+            .map_max_entries("RING", blueprint.ring_bytes)
+            .map_max_entries("IN_FLIGHT", tracked(blueprint.responses))
+            .map_max_entries("REPORTED", tracked(blueprint.source == Source::PageCache))
+            .load(OBJECT)
+            .context("cannot create the probe's maps")?;
+        let btf = Btf::from_sys_fs()?;
+        hooks.into_iter().try_for_each(|hook| hooks::attach(&mut ebpf, &btf, hook))?;
+
+        let logger = EbpfLogger::init(&mut ebpf)?;
+        let mut take = |name| ebpf.take_map(name).with_context(|| format!("the probe has no map {name}"));
+        let ring = RingBuf::try_from(take("RING")?)?;
+        let epoll = epoll::create(epoll::CreateFlags::CLOEXEC)?;
+        // Edge-triggered, or a ring with anything in it would never let the agent sleep.
+        epoll::add(
+            &epoll,
+            &ring,
+            epoll::EventData::new_u64(0),
+            epoll::EventFlags::IN | epoll::EventFlags::ET,
+        )?;
+        Ok(Self {
+            ring,
+            ring_bytes: blueprint.ring_bytes,
+            targets: take("TARGETS")?.try_into()?,
+            counters: take("COUNTERS")?.try_into()?,
+            programs: Some(ebpf),
+            logger,
+            epoll,
+            followed: BTreeMap::new(),
+            missed: 0,
+            epoch_ns: clock_ns(ClockId::Realtime).saturating_sub(clock_ns(ClockId::Monotonic)),
+            is_behind: false,
+        })
+    }
+
+    /// Starts tracing a subject, whose records will carry `volume`.
+    pub fn follow(&mut self, volume: u16, subject: Subject, level: u32) -> Result<()> {
+        let most = self.counters.len();
+        ensure!(u32::from(volume) < most, "cannot trace {} too: the limit is {most} volumes", subject.name);
+        let reported = self.totals(volume)?;
+        self.followed.insert(volume, Followed { subject, level, reported });
+        self.publish(volume)
+    }
+
+    /// Stops tracing a volume. What it left in the ring and the counters can still be fetched.
+    pub fn mute(&mut self, volume: u16) -> Result<()> {
+        Ok(self.targets.remove(&self.followed[&volume].subject.key())?)
+    }
+
+    /// Forgets a muted volume.
+    pub fn forget(&mut self, volume: u16) -> Option<Subject> {
+        self.followed.remove(&volume).map(|followed| followed.subject)
+    }
+
+    pub fn subjects(&self) -> impl Iterator<Item = (u16, &Subject)> {
+        self.followed.iter().map(|(&volume, followed)| (volume, &followed.subject))
+    }
+
+    /// Makes the kernel filter a volume at `level`, if that is higher than before.
+    pub fn raise_level(&mut self, volume: u16, level: u32) -> Result<()> {
+        match self.followed.get_mut(&volume) {
+            Some(followed) if level > followed.level => followed.level = level,
+            _ => return Ok(()),
+        }
+        let is_muted = self.targets.get(&self.followed[&volume].subject.key(), 0).is_err();
+        if is_muted { Ok(()) } else { self.publish(volume) }
+    }
+
+    fn publish(&mut self, volume: u16) -> Result<()> {
+        let Followed { subject, level, .. } = &self.followed[&volume];
+        let counts_dirtying =
+            subject.file_system.as_deref().is_some_and(|kind| hooks::own_write_hooks(kind).is_none());
+        let target = Target { volume, counts_dirtying: counts_dirtying.into(), level: *level };
+        self.targets
+            .insert(subject.key(), Plain(target), 0)
+            .with_context(|| format!("cannot trace {}", subject.name))
+    }
+
+    /// Sleeps until the ring is a quarter full, a signal arrives, or `longest` has passed.
+    pub fn wait(&self, longest: Duration) -> Result<()> {
+        let timeout = if self.is_behind { Duration::ZERO } else { longest };
+        let mut events = [std::mem::MaybeUninit::uninit()];
+        match epoll::wait(&self.epoll, &mut events, Some(&timeout.try_into()?)) {
+            Ok(_) | Err(rustix::io::Errno::INTR) => Ok(()),
+            Err(error) => Err(error.into()),
+        }
+    }
+
+    /// Takes records until the ring is empty, or a ringful has come, so that a flood cannot hold
+    /// the caller. Their times are Unix times. Says whether it reached the end.
+    pub fn drain(&mut self, mut take: impl FnMut(&Record)) -> bool {
+        self.logger.flush();
+        self.is_behind = (0..self.ring_bytes as usize / size_of::<Record>()).all(|_| {
+            let Some(item) = self.ring.next() else { return false };
+            let record: Record = bytemuck::pod_read_unaligned(&item);
+            drop(item);
+            take(&Record { time_ns: record.time_ns + self.epoch_ns, ..record });
+            true
+        });
+        !self.is_behind
+    }
+
+    /// The time, on the clock of the records.
+    pub fn now_ns(&self) -> u64 {
+        clock_ns(ClockId::Monotonic) + self.epoch_ns
+    }
+
+    /// What has not crossed the ring since the last call, for each volume.
+    pub fn unseen(&mut self) -> Result<Vec<(u16, Unseen)>> {
+        self.read_missed();
+        let volumes: Vec<u16> = self.followed.keys().copied().collect();
+        let mut news = Vec::new();
+        for volume in volumes {
+            let now = self.totals(volume)?;
+            let followed = self.followed.get_mut(&volume).expect("listed above");
+            news.push((volume, now - std::mem::replace(&mut followed.reported, now)));
+        }
+        Ok(news)
+    }
+
+    fn totals(&self, volume: u16) -> Result<Unseen> {
+        let amount =
+            |of: abi::Amount| Amount { requests: of.requests, references: of.references, bytes: of.bytes };
+        let traffic =
+            |[reads, writes]: [abi::Amount; 2]| Traffic { reads: amount(reads), writes: amount(writes) };
+        let mut totals = Unseen { missed: self.missed, ..Unseen::default() };
+        for Plain(cpu) in
+            self.counters.get(&volume.into(), 0).context("cannot read the probe's counters")?.iter()
+        {
+            let Counters { flushes, discards, write_zeroes, .. } = *cpu;
+            totals += Unseen {
+                filtered: traffic(cpu.filtered),
+                lost: traffic(cpu.lost),
+                missed: 0,
+                flushes,
+                discards,
+                write_zeroes,
+            };
+        }
+        Ok(totals)
+    }
+
+    /// The kernel skips a program that is already running on the CPU. It cannot say whose request
+    /// that was, so every volume is told. A missed completion loses only a response time.
+    fn read_missed(&mut self) {
+        let Some(ebpf) = &self.programs else { return };
+        let counts_requests = |name: &str| hooks::COMPLETIONS.iter().all(|hook| hook.0 != name);
+        let total = ebpf.programs().filter(|(name, _)| counts_requests(name)).filter_map(|(_, program)| {
+            let info = std::fs::read_to_string(format!(
+                "/proc/self/fdinfo/{}",
+                program.fd().ok()?.as_fd().as_raw_fd()
+            ))
+            .ok()?;
+            info.lines().find_map(|line| line.strip_prefix("recursion_misses:")?.trim().parse::<u64>().ok())
+        });
+        self.missed = self.missed.max(total.sum());
+    }
+
+    /// Ends the tracing. The ring and the counters then hold the last of it.
+    pub fn detach(&mut self) {
+        self.read_missed();
+        self.programs = None;
+    }
+}
+
+/// The request that a read's or a write's record stands for.
+pub fn request(record: &Record) -> Request {
+    let op = if record.kind == abi::WRITE { Op::Write } else { Op::Read };
+    let Record { time_ns, offset_bytes, bytes, skipped, volume, .. } = *record;
+    Request { time_ns, skipped, volume, ..Request::new(op, offset_bytes, bytes) }
+}
+
+fn clock_ns(clock: ClockId) -> u64 {
+    let time = clock_gettime(clock);
+    time.tv_sec as u64 * 1_000_000_000 + time.tv_nsec as u64
+}
+
+/// Parsing BTF takes tens of megabytes for a moment, which glibc would keep.
+fn release_free_memory() {
+    #[cfg(target_env = "gnu")]
+    // SAFETY: it only returns free pages to the kernel.
+    unsafe {
+        libc::malloc_trim(0);
+    }
+}

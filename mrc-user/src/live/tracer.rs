@@ -1,0 +1,134 @@
+//! Joins the probe to the pipeline: requests go one way, and sampling levels the other.
+
+use std::time::{Duration, Instant};
+
+use anyhow::Result;
+use mrc_core::{Pipeline, Request, Sink, Volume};
+
+use super::{Blueprint, Probe, Subject, TICK, hooks, request};
+
+const BATCH: usize = 2048;
+
+pub struct Tracer {
+    probe: Probe,
+    pub pipeline: Pipeline,
+    batch: Vec<Request>,
+    /// Caveats that hold for every volume.
+    notes: Vec<String>,
+    last_roll_call: Instant,
+}
+
+impl Tracer {
+    /// Attaches a probe that suits the pipeline. It follows nothing yet.
+    pub fn attach(blueprint: &Blueprint, pipeline: Pipeline) -> Result<Self> {
+        let settings = pipeline.settings();
+        let blueprint = Blueprint {
+            block_bytes: settings.block_sizes.first().copied().unwrap_or(blueprint.block_bytes),
+            seed: settings.seed.unwrap_or(blueprint.seed),
+            ops: pipeline.needs_ops(),
+            ..blueprint.clone()
+        };
+        let mut notes = Vec::new();
+        if settings.needs_every_request() {
+            let cause = if settings.block_sizes.len() > 1 {
+                "several block sizes need"
+            } else {
+                "finding sequential runs needs"
+            };
+            notes.push(format!("The kernel's filter is off, since {cause} every request."));
+        }
+        if let Some(cgroup) = &blueprint.cgroup {
+            notes.push(format!("Only tasks in cgroup {} are counted.", cgroup.path.display()));
+        }
+        let probe = Probe::attach(&blueprint)?;
+        Ok(Self { probe, pipeline, batch: Vec::new(), notes, last_roll_call: Instant::now() })
+    }
+
+    /// Starts tracing a subject, and gives its volume's number in the pipeline.
+    pub fn follow(&mut self, subject: Subject) -> Result<u16> {
+        let volume =
+            self.pipeline.add_volume(Volume { source: subject.source(), ..Volume::new(&subject.name) })?;
+        let mut notes = self.notes.clone();
+        if let Some(kind) =
+            subject.file_system.as_deref().filter(|kind| hooks::own_write_hooks(kind).is_none())
+        {
+            notes.push(format!("On {kind}, a write to a page that is still dirty is not seen."));
+        }
+        for (_, lower) in
+            self.probe.subjects().filter(|(_, other)| subject.rests_on(other) || other.rests_on(&subject))
+        {
+            notes.push(format!(
+                "{} shares requests with {}; do not add the two together.",
+                subject.name, lower.name
+            ));
+        }
+        notes.iter().for_each(|note| self.pipeline.note(volume, note));
+        self.pipeline.advance(self.probe.now_ns());
+        if let Err(error) = self.probe.follow(volume, subject, self.pipeline.needs_level(volume)) {
+            self.probe.forget(volume);
+            self.pipeline.remove_volume(volume);
+            return Err(error);
+        }
+        Ok(volume)
+    }
+
+    /// Stops tracing a volume. Its profile stays in the pipeline.
+    pub fn unfollow(&mut self, volume: u16) -> Result<()> {
+        self.probe.mute(volume)?;
+        self.pump()?;
+        self.probe.forget(volume);
+        Ok(())
+    }
+
+    pub fn subjects(&self) -> impl Iterator<Item = (u16, &Subject)> {
+        self.probe.subjects()
+    }
+
+    /// Stops tracing the subjects that have gone, looking once a second, and lists them.
+    pub fn unfollow_gone(&mut self) -> Result<Vec<(u16, Subject)>> {
+        if self.last_roll_call.elapsed() < Duration::from_secs(1) {
+            return Ok(Vec::new());
+        }
+        self.last_roll_call = Instant::now();
+        let gone = self.subjects().filter(|(_, subject)| subject.is_gone());
+        let gone: Vec<_> = gone.map(|(volume, subject)| (volume, subject.clone())).collect();
+        gone.iter().try_for_each(|&(volume, _)| self.unfollow(volume))?;
+        Ok(gone)
+    }
+
+    /// Waits for up to `longest` or a tick, and then passes on what has come.
+    pub fn step(&mut self, longest: Duration) -> Result<()> {
+        self.probe.wait(longest.min(TICK))?;
+        self.pump()
+    }
+
+    fn pump(&mut self) -> Result<()> {
+        let Self { probe, pipeline, batch, .. } = self;
+        probe.drain(|record| {
+            batch.push(request(record));
+            if batch.len() == BATCH {
+                pipeline.observe(batch);
+                batch.clear();
+            }
+        });
+        pipeline.observe(batch);
+        batch.clear();
+        pipeline.advance(probe.now_ns());
+        for (volume, unseen) in probe.unseen()? {
+            pipeline.count_unseen(volume, &unseen);
+            if unseen.lost_requests() > unseen.missed {
+                pipeline.relieve(volume);
+            }
+            // The models filter again, so it does no harm that the probe lags behind them.
+            probe.raise_level(volume, pipeline.needs_level(volume))?;
+        }
+        Ok(())
+    }
+
+    /// Detaches, and gives the pipeline with the last requests in it.
+    pub fn finish(mut self) -> Result<Pipeline> {
+        self.probe.detach();
+        self.pump()?;
+        Ok(self.pipeline)
+    }
+}
