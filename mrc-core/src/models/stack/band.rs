@@ -4,13 +4,13 @@
 //! curve up or down; and its distances are noisy, which moves the curve sideways.
 //!
 //! For the first, neighbouring runs are paired. The squared differences between the misses of each
-//! pair's two sampled blocks add up to the variance of the total, or somewhat more (the method of
-//! collapsed strata). Rather than a count for each pair, a few sums of differences with random
-//! signs are kept, whose squares add up to the same on average. For the second, a distance of d
-//! samples has a variance of d, less the share of them that came in whole pairs.
+//! pair's two sampled blocks add up to the variance of the total (the method of collapsed strata).
+//! Rather than a count for each pair, a few sums of differences with random signs are kept, whose
+//! squares add up to the same on average. For the second, a distance of d scattered samples has a
+//! variance of d, and blocks that come in long runs add none. The two errors go the same way, since
+//! a sample with too many busy blocks has both more misses and longer distances, so they are added.
 
-use super::histogram::grown;
-use super::{Histogram, Reuse, SampledStack};
+use super::{Histogram, Reuse, SampledStack, grown};
 use crate::{Setup, Unit, grid};
 
 /// Sums of differences. With 32, a standard error is itself known to about an eighth.
@@ -18,7 +18,10 @@ const SUMS: usize = 32;
 /// Sixteen positions of the grid share a bin, since variance changes slowly with size.
 const BIN_BITS: u32 = 4;
 /// The band's reach to either side, in standard errors.
-const REACH: f64 = 2.0;
+const REACH: f64 = 2.3;
+/// The part of a distance's error that shifts the curve; the rest differs from one reference to the
+/// next, and averages out. This and `REACH` are empirical, for a cover of about 95%.
+const COMMON_SHARE: f64 = 0.2;
 
 type Sums = [i64; SUMS];
 
@@ -104,26 +107,24 @@ impl Band {
         let left_out = ((1u64 << stack.level()) - 1) as f64;
         let left_out_bytes = left_out * stack.typical_bytes();
         let unpaired_share = (self.unpaired + 1) as f64 / (self.references + 1) as f64;
+        let shift = |bytes: u64| {
+            let noise = (left_out_bytes * bytes as f64).sqrt();
+            (REACH * COMMON_SHARE * unpaired_share * noise).max(left_out_bytes)
+        };
         let shifted = |direction: f64| -> Vec<f64> {
-            let shift = |bytes: u64| {
-                REACH * (left_out_bytes * (unpaired_share * bytes as f64 + left_out_bytes)).sqrt()
-            };
-            let sizes: Vec<u64> = cache_bytes
-                .iter()
-                .map(|&bytes| bytes.saturating_add_signed((direction * shift(bytes)) as i64))
-                .collect();
+            let moved = |&bytes: &u64| bytes.saturating_add_signed((direction * shift(bytes)) as i64);
+            let sizes: Vec<u64> = cache_bytes.iter().map(moved).collect();
             let misses = histogram.misses(&sizes).into_iter().zip(sizes);
             // Hot blocks that the sample lacks may miss in a cache too small for it to resolve.
             misses.map(|(misses, size)| if size == 0 { seen } else { misses.references.min(seen) }).collect()
         };
-        let (larger, middle, smaller) = (shifted(1.0), shifted(0.0), shifted(-1.0));
+        let (larger, smaller) = (shifted(1.0), shifted(-1.0));
+        // At the edge of a long run of blocks, pairs show three times the true variance.
+        let true_share = (1.0 + 2.0 * unpaired_share) / 3.0;
         let band = |(i, variance): (usize, f64)| {
-            // A sample that shows no variance can still be one block out.
-            let upright = REACH * (variance + left_out * left_out).sqrt();
-            (
-                middle[i] - upright.hypot(middle[i] - larger[i]),
-                middle[i] + upright.hypot(smaller[i] - middle[i]),
-            )
+            // A sample that shows no variance can still be a block out.
+            let reach = REACH * (variance * true_share + (left_out / 2.0).powi(2)).sqrt();
+            (larger[i] - reach, smaller[i] + reach)
         };
         self.variances(cache_bytes).into_iter().enumerate().map(band).collect()
     }

@@ -92,7 +92,7 @@ fn beyond_each(bins: &[Tally]) -> Vec<Tally> {
 
 /// The item at `index`, after lengthening `items` to hold it.
 #[inline]
-pub(super) fn grown<T: Default>(items: &mut Vec<T>, index: usize) -> &mut T {
+pub fn grown<T: Default>(items: &mut Vec<T>, index: usize) -> &mut T {
     #[cold]
     fn lengthen<T: Default>(items: &mut Vec<T>, len: usize) {
         items.resize_with(len, T::default);

@@ -5,6 +5,8 @@
 
 mod band;
 mod blocks;
+#[cfg(test)]
+mod curve_tests;
 mod histogram;
 mod ledger;
 mod objects;
@@ -16,7 +18,7 @@ pub(super) mod tests;
 mod top;
 
 pub(super) use band::Band;
-pub(crate) use histogram::Histogram;
+pub(crate) use histogram::{Histogram, grown};
 pub(super) use objects::ObjectStack;
 pub(crate) use sampled::{Reuse, SampledStack};
 pub(super) use top::TopStack;
