@@ -1,16 +1,175 @@
-//! The `aet` model.
+//! `aet`: the LRU curve from reuse times alone (Hu et al., Fast Miss Ratio Curve Modeling for
+//! Storage Cache, ACM Transactions on Storage, 2018).
+//!
+//! A block last used t references ago sinks in the LRU stack at the speed P(t), the share of
+//! references whose reuse time exceeds t. The integral of P turns a reuse time into a distance.
+//! A sampled reference costs one table look-up, and memory is fixed by the size of the sample.
+//!
+//! Departures from the paper, with their reasons in `docs/models/aet.md`:
+//! - The sample is spatial unless asked otherwise, while the clock counts every reference.
+//! - A block that outlasts a phase sinks at each later phase's speed in turn.
+//! - A window is compared with its whole phase, by octaves of reuse time.
+//! - No distance exceeds the working set, and one that equals the cache's size is a hit.
+//! - The reservoir records a reuse when it happens, and leaves first touches to a spatial sample.
 
-use crate::{Error, Policy, Spec};
+#[cfg(test)]
+pub(super) mod checks;
+mod phases;
+mod random;
+mod reservoir;
+pub(super) mod spatial;
+#[cfg(test)]
+mod tests;
+pub(super) mod times;
+mod trail;
+
+use self::phases::Phases;
+use self::random::RandomSample;
+use self::reservoir::Reservoir;
+use self::spatial::{SpatialSample, Touch};
+use crate::{Access, Error, Estimate, Footprint, Model, Policy, Sampling, Setup, Spec, Tally};
+
+/// How references are picked for measuring their reuse times.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Method {
+    /// Every reference to the sampler's blocks. The only method that a filtered stream allows.
+    #[default]
+    Spatial,
+    /// References at random, each watched until its block is used again.
+    Random,
+    /// A uniform sample of fixed size among all references so far.
+    Reservoir,
+}
 
 /// Its options.
-#[derive(Clone, Debug, Default)]
-pub struct Options {}
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Options {
+    /// How references are picked.
+    pub method: Method,
+    /// Whether to tell phases apart. Otherwise one histogram stands for the whole stream.
+    pub detects_phases: bool,
+    /// Sampled references in a monitoring window. With none, windows grow with the stream.
+    pub window_samples: Option<usize>,
+    /// The Euclidean distance between a window and its phase above which a new phase begins.
+    pub phase_threshold: f64,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self { method: Method::Spatial, detects_phases: true, window_samples: None, phase_threshold: 0.05 }
+    }
+}
 
 /// Its line in the registry.
-pub const SPEC: Spec = Spec {
-    name: "aet",
-    policies: &[Policy::Lru],
-    expires: false,
-    default_samples: 65_536,
-    build: |_| Err(Error::Settings("model aet is not available yet".into())),
-};
+pub const SPEC: Spec =
+    Spec { name: "aet", policies: &[Policy::Lru], expires: false, default_samples: 65_536, build };
+
+fn build(setup: &Setup) -> Result<Box<dyn Model>, Error> {
+    let picker = match (setup.settings.aet.method, setup.sampling) {
+        (Method::Spatial, _) => Picker::Spatial(SpatialSample::new(setup)),
+        (Method::Random, _) => Picker::Random(RandomSample::new(setup)),
+        (Method::Reservoir, Sampling::FixedSize(slots)) => Picker::Reservoir(Reservoir::new(setup, slots)),
+        (Method::Reservoir, Sampling::FixedRate(_)) => {
+            return Err(Error::Settings(
+                "a reservoir has a size and no rate; use --samples, or --aet-sampling random".into(),
+            ));
+        }
+    };
+    Ok(Box::new(Aet { picker, phases: Phases::new(setup) }))
+}
+
+/// What one sampled reference tells.
+#[derive(Clone, Copy, Debug)]
+struct Sample {
+    /// References before it.
+    clock: u64,
+    /// References since its block's last use, where that was watched.
+    reuse_time: Option<u64>,
+    /// The references with that reuse time for which it stands.
+    reuses: Tally,
+    /// What it adds to the estimate of first touches, which may be less than nothing.
+    first_touches: Tally,
+    /// The working set, this reference included.
+    footprint_bytes: f64,
+}
+
+impl Sample {
+    #[inline]
+    fn of(touch: &Touch, footprint_bytes: f64) -> Self {
+        let (reuses, first_touches) = match touch.reuse_time {
+            Some(_) => (touch.tally(), Tally::default()),
+            None => (Tally::default(), touch.tally()),
+        };
+        let reuse_time = touch.reuse_time.map(u64::from);
+        Self { clock: touch.clock, reuse_time, reuses, first_touches, footprint_bytes }
+    }
+}
+
+enum Picker {
+    Spatial(SpatialSample),
+    Random(RandomSample),
+    Reservoir(Reservoir),
+}
+
+struct Aet {
+    picker: Picker,
+    phases: Phases,
+}
+
+impl Model for Aet {
+    fn observe(&mut self, batch: &[Access]) {
+        let mut record = |sample| self.phases.record(sample);
+        for access in batch {
+            match &mut self.picker {
+                Picker::Spatial(spatial) => {
+                    let mut from = access.first;
+                    while let Some(touch) = spatial.touch_next(access, from) {
+                        from = touch.block + 1;
+                        record(Sample::of(&touch, spatial.footprint().bytes));
+                    }
+                }
+                Picker::Random(random) => random.observe(access, &mut record),
+                Picker::Reservoir(reservoir) => reservoir.observe(access, &mut record),
+            }
+        }
+    }
+
+    fn level(&self) -> u32 {
+        match &self.picker {
+            Picker::Spatial(spatial) => spatial.level(),
+            Picker::Random(random) => random.level(),
+            Picker::Reservoir(reservoir) => reservoir.level(),
+        }
+    }
+
+    fn needs_level(&self) -> u32 {
+        if let Picker::Spatial(spatial) = &self.picker { spatial.level() } else { 0 }
+    }
+
+    fn raise_level(&mut self, level: u32) {
+        // The others need every request at any rate, so a lower one would not relieve the ring.
+        if let Picker::Spatial(spatial) = &mut self.picker {
+            spatial.raise_level(level);
+        }
+    }
+
+    fn restart_counts(&mut self) {
+        self.phases.restart_counts();
+    }
+
+    fn footprint(&self) -> Footprint {
+        match &self.picker {
+            Picker::Spatial(spatial) => spatial.footprint(),
+            Picker::Random(random) => random.footprint(),
+            Picker::Reservoir(reservoir) => reservoir.footprint(),
+        }
+    }
+
+    fn estimate(&self, cache_bytes: &[u64], _seen: &Tally) -> Vec<Estimate> {
+        let mut estimate = Estimate::new(Policy::Lru, self.phases.misses(cache_bytes));
+        estimate.details.insert("phases".into(), self.phases.count() as f64);
+        vec![estimate]
+    }
+}

@@ -1,10 +1,99 @@
-//! The `pr-mrc` model.
+//! `pr-mrc`: the LRU curve, measured only while the access pattern changes (Lee, PR-MRC: MRC
+//! Construction using Non-Statistical Sampling, University of Toronto, 2022).
+//!
+//! The convergence phase measures reuse distances until the curve settles. The monitoring phase
+//! leaves the LRU stack alone until a criterion sees the pattern change. A sampled reference costs
+//! one table look-up, and a stack update too unless skipped. Memory is fixed by the size of the
+//! sample and the length of an interval.
+//!
+//! Departures from the thesis, with their reasons in `docs/models/pr-mrc.md`:
+//! - It runs on the spatial sample, with the interval scaled to the rate.
+//! - Convergence compares the curves of two intervals, and not two snapshots of all history.
+//! - Skipped reuses count, at the distances of the converged curve; first touches are never skipped.
+//! - The stack is rebuilt after a change, and the interval that showed it is measured after all.
+//! - Reuse times that drift from those of the converged curve are a change under every criterion.
 
-use crate::{Error, Policy, Spec};
+mod convergence;
+mod criteria;
+mod meter;
+mod survey;
+#[cfg(test)]
+mod tests;
+
+use self::convergence::Judge;
+use self::criteria::Monitor;
+use self::meter::Meter;
+use self::survey::{Distances, Survey, Times};
+use super::aet::spatial::{SpatialSample, Touch};
+use super::stack::SampledStack;
+use crate::{Access, Estimate, Footprint, Model, Policy, Setup, Spec, Tally};
+
+/// Scaling leaves an interval at least this many sampled references. The curves of two such
+/// intervals differ by about 0.004 by chance, well within the default threshold.
+const FEWEST_INTERVAL_SAMPLES: usize = 16_384;
+
+/// How two curves are found to agree.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Convergence {
+    /// By their mean absolute difference.
+    #[default]
+    Error,
+    /// By the largest difference of their slopes, which asks only that cliffs stay in place.
+    Slope,
+    /// By error until a curve shows a cliff, and by slope from then on.
+    Auto,
+}
+
+/// What is compared between adjacent intervals to notice a change.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Criterion {
+    /// The size of the distinct blocks.
+    #[default]
+    WorkingSet,
+    /// The miss ratio of a small cache that never evicts.
+    MissRate,
+    /// The most referenced blocks.
+    Popularity,
+}
 
 /// Its options.
-#[derive(Clone, Debug, Default)]
-pub struct Options {}
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Options {
+    /// The length of an interval in either phase, before it is scaled to the rate.
+    pub interval_references: usize,
+    /// How two curves are found to agree.
+    pub convergence: Convergence,
+    /// The largest difference at which they do.
+    pub convergence_threshold: f64,
+    /// What is monitored.
+    pub criterion: Criterion,
+    /// The largest change in it that counts as none, if not the criterion's usual one.
+    pub change_threshold: Option<f64>,
+    /// The first size of the cache of [`Criterion::MissRate`].
+    pub cache_bytes: u64,
+    /// How many blocks [`Criterion::Popularity`] compares.
+    pub popular_keys: usize,
+    /// The largest share of references whose reuse times may have moved since convergence.
+    pub drift_threshold: f64,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self {
+            interval_references: 100_000,
+            convergence: Convergence::Error,
+            convergence_threshold: 0.01,
+            criterion: Criterion::WorkingSet,
+            change_threshold: None,
+            cache_bytes: 10_000_000,
+            popular_keys: 10,
+            drift_threshold: 0.02,
+        }
+    }
+}
 
 /// Its line in the registry.
 pub const SPEC: Spec = Spec {
@@ -12,5 +101,179 @@ pub const SPEC: Spec = Spec {
     policies: &[Policy::Lru],
     expires: false,
     default_samples: 65_536,
-    build: |_| Err(Error::Settings("model pr-mrc is not available yet".into())),
+    build: |setup| Ok(Box::new(PrMrc::new(setup))),
 };
+
+enum Phase {
+    Converging {
+        stack: Box<SampledStack>,
+        /// What the current interval has shown so far.
+        distances: Distances,
+        /// The interval before.
+        previous: Option<Survey>,
+    },
+    Monitoring {
+        /// The two intervals that agreed.
+        converged: Survey,
+        /// The reuses of the intervals skipped since.
+        skipped: Tally,
+    },
+}
+
+struct PrMrc {
+    options: Options,
+    /// Kept up in both phases. It tells first touches, and holds the order of the stack.
+    sample: SpatialSample,
+    /// The current interval, all at one level.
+    interval: Vec<Touch>,
+    phase: Phase,
+    judge: Judge,
+    monitor: Monitor,
+    meter: Meter,
+}
+
+impl PrMrc {
+    fn new(setup: &Setup) -> Self {
+        let (options, sample, meter) = (&setup.settings.pr_mrc, SpatialSample::new(setup), Meter::new(setup));
+        let stack = Box::new(meter.empty_stack(sample.level()));
+        Self {
+            options: options.clone(),
+            interval: Vec::new(),
+            phase: Phase::Converging { stack, distances: Distances::default(), previous: None },
+            judge: Judge::new(options),
+            monitor: Monitor::new(options),
+            sample,
+            meter,
+        }
+    }
+
+    #[inline]
+    fn interval_samples(&self) -> usize {
+        let references = self.options.interval_references;
+        let scaled = references.checked_shr(self.sample.level()).unwrap_or(0);
+        scaled.max(references.min(FEWEST_INTERVAL_SAMPLES))
+    }
+
+    #[inline]
+    fn take(&mut self, touch: Touch) {
+        self.meter.note(&touch);
+        if let Phase::Converging { stack, distances, .. } = &mut self.phase {
+            self.meter.measure(stack, &touch, distances);
+        }
+        self.interval.push(touch);
+        if self.sample.level() > touch.level.into() {
+            self.start_over();
+        } else if self.interval.len() >= self.interval_samples() {
+            self.end_interval();
+        }
+    }
+
+    /// Whether a converged curve may answer for references with these reuse times.
+    fn answers_for(&self, converged: &Survey, times: &Times) -> bool {
+        let has_distances = converged.times.reuses().references > 0.0 || times.reuses().references == 0.0;
+        has_distances && times.drift_from(&converged.times) <= self.options.drift_threshold
+    }
+
+    fn end_interval(&mut self) {
+        let (level, times) = (self.sample.level(), Times::of(&self.interval));
+        let is_unchanged = self.monitor.is_unchanged(&self.interval, level);
+        let earlier = match &self.phase {
+            Phase::Converging { previous, .. } => previous.as_ref(),
+            Phase::Monitoring { converged, .. } => Some(converged),
+        };
+        // Asked before monitoring begins too, since a stack dropped in vain must be rebuilt.
+        let is_steady = is_unchanged && earlier.is_some_and(|earlier| self.answers_for(earlier, &times));
+        if !is_steady {
+            self.resume();
+        }
+        match &mut self.phase {
+            Phase::Monitoring { skipped, .. } => {
+                *skipped += times.reuses();
+                self.meter.note_skipped(times.all().references);
+            }
+            Phase::Converging { distances, previous, .. } => {
+                let mut latest = Survey { distances: std::mem::take(distances), times };
+                let reach = self.meter.reach(&self.sample);
+                match previous.take().filter(|previous| self.judge.agrees(previous, &latest, reach)) {
+                    Some(previous) if is_steady => {
+                        latest.merge(&previous);
+                        self.phase = Phase::Monitoring { converged: latest, skipped: Tally::default() };
+                    }
+                    _ => *previous = Some(latest),
+                }
+            }
+        }
+        self.interval.clear();
+    }
+
+    /// Ends monitoring, if under way, and measures the current interval after all.
+    fn resume(&mut self) {
+        let Phase::Monitoring { converged, skipped } = &self.phase else { return };
+        self.meter.answer(&converged.distances, *skipped);
+        let (stack, distances) = self.meter.replay(&self.interval, &self.sample);
+        self.phase = Phase::Converging { stack: Box::new(stack), distances, previous: None };
+    }
+
+    /// Begins a convergence phase and an interval, as when the level rises: what was seen at one
+    /// level cannot be compared with another.
+    fn start_over(&mut self) {
+        self.resume();
+        if let Phase::Converging { stack, distances, previous } = &mut self.phase {
+            stack.raise_level(self.sample.level());
+            (*distances, *previous) = Default::default();
+        }
+        self.monitor.forget();
+        self.interval.clear();
+    }
+}
+
+impl Model for PrMrc {
+    fn observe(&mut self, batch: &[Access]) {
+        for access in batch {
+            let mut from = access.first;
+            while let Some(touch) = self.sample.touch_next(access, from) {
+                from = touch.block + 1;
+                self.take(touch);
+            }
+        }
+    }
+
+    fn level(&self) -> u32 {
+        self.sample.level()
+    }
+
+    fn raise_level(&mut self, level: u32) {
+        let before = self.sample.level();
+        self.sample.raise_level(level);
+        if self.sample.level() > before {
+            self.start_over();
+        }
+    }
+
+    fn restart_counts(&mut self) {
+        self.start_over();
+        self.meter.clear();
+    }
+
+    fn footprint(&self) -> Footprint {
+        self.sample.footprint()
+    }
+
+    fn estimate(&self, cache_bytes: &[u64], _seen: &Tally) -> Vec<Estimate> {
+        let mut meter = self.meter.clone();
+        if let Phase::Monitoring { converged, skipped } = &self.phase {
+            meter.answer(&converged.distances, *skipped);
+            // The criteria need a whole interval, so reuse times alone decide on a part of one.
+            let times = Times::of(&self.interval);
+            if self.answers_for(converged, &times) {
+                meter.answer(&converged.distances, times.reuses());
+                meter.note_skipped(times.all().references);
+            } else {
+                meter.replay(&self.interval, &self.sample);
+            }
+        }
+        let mut estimate = Estimate::new(Policy::Lru, meter.misses(cache_bytes));
+        estimate.details.insert("skipped_share".into(), meter.skipped_share());
+        vec![estimate]
+    }
+}

@@ -1,0 +1,87 @@
+//! Reservoir sampling: k slots hold a uniform sample of the i references so far.
+//!
+//! Any earlier reference is in a slot with the chance k/i, so a reuse seen now stands for i/k.
+//! Few slots of a long stream hold a block's last use, too few to tell the working set, so a
+//! spatial sample of the same size counts the first touches.
+
+use std::collections::HashMap;
+
+use rand::{Rng, SeedableRng};
+use rand_xoshiro::Xoshiro256PlusPlus;
+
+use super::Sample;
+use super::spatial::SpatialSample;
+use crate::{Access, Footprint, Setup, Tally};
+
+pub struct Reservoir {
+    rng: Xoshiro256PlusPlus,
+    capacity: usize,
+    /// References offered so far.
+    offered: u64,
+    /// The block and the clock of each reference kept.
+    slots: Vec<(u64, u64)>,
+    /// The clocks of the slots whose blocks have not been used since.
+    watched: HashMap<u64, u64, ahash::RandomState>,
+    census: SpatialSample,
+}
+
+impl Reservoir {
+    pub fn new(setup: &Setup, capacity: usize) -> Self {
+        Self {
+            rng: Xoshiro256PlusPlus::seed_from_u64(setup.seed),
+            capacity: capacity.max(1),
+            offered: 0,
+            slots: Vec::new(),
+            watched: HashMap::with_hasher(ahash::RandomState::new()),
+            census: SpatialSample::new(setup),
+        }
+    }
+
+    fn weight(&self) -> f64 {
+        (self.offered as f64 / self.capacity as f64).max(1.0)
+    }
+
+    /// The level nearest to the share of references kept.
+    pub fn level(&self) -> u32 {
+        self.weight().log2().round() as u32
+    }
+
+    pub fn footprint(&self) -> Footprint {
+        self.census.footprint()
+    }
+
+    pub fn observe(&mut self, access: &Access, mut record: impl FnMut(Sample)) {
+        let mut upcoming = self.census.touch_next(access, access.first);
+        for (block, clock) in (access.first..=access.last()).zip(access.clock..) {
+            let mut first_touches = None;
+            if let Some(touch) = upcoming.filter(|touch| touch.block == block) {
+                first_touches = touch.reuse_time.is_none().then(|| touch.tally());
+                upcoming = self.census.touch_next(access, block + 1);
+            }
+            let reuse_time = self.watched.remove(&block).map(|last| clock - last);
+            if reuse_time.is_some() || first_touches.is_some() {
+                let reuses = reuse_time.map_or_else(Tally::default, |_| access.tally(self.weight()));
+                let first_touches = first_touches.unwrap_or_default();
+                let footprint_bytes = self.footprint().bytes;
+                record(Sample { clock, reuse_time, reuses, first_touches, footprint_bytes });
+            }
+            self.offer(block, clock);
+        }
+    }
+
+    /// Vitter's algorithm R.
+    fn offer(&mut self, block: u64, clock: u64) {
+        self.offered += 1;
+        if self.slots.len() < self.capacity {
+            self.slots.push((block, clock));
+        } else {
+            let place = usize::try_from(self.rng.random_range(0..self.offered)).ok();
+            let Some(slot) = place.and_then(|place| self.slots.get_mut(place)) else { return };
+            let (old_block, old_clock) = std::mem::replace(slot, (block, clock));
+            if self.watched.get(&old_block) == Some(&old_clock) {
+                self.watched.remove(&old_block);
+            }
+        }
+        self.watched.insert(block, clock);
+    }
+}

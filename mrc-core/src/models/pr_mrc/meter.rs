@@ -1,0 +1,128 @@
+//! Measures distances with an LRU stack, and keeps the counts from which the curve follows.
+
+use std::sync::Arc;
+
+use mrc_common::Sampler;
+
+use super::survey::Distances;
+use crate::models::aet::spatial::{LastUse, SpatialSample, Touch, weight};
+use crate::models::stack::{Histogram, Reuse, SampledStack};
+use crate::{Access, Sampling, Settings, Setup, Tally, Unit};
+
+#[derive(Clone)]
+pub struct Meter {
+    histogram: Histogram,
+    /// References since the counts restarted, and those of them that no stack measured.
+    references: f64,
+    skipped_references: f64,
+    /// What a stack is built from.
+    settings: Arc<Settings>,
+    block_bytes: u32,
+    seed: u64,
+    sampler: Sampler,
+}
+
+impl Meter {
+    pub fn new(setup: &Setup) -> Self {
+        Self {
+            histogram: Histogram::new(setup),
+            references: 0.0,
+            skipped_references: 0.0,
+            settings: Arc::new(setup.settings.clone()),
+            block_bytes: setup.block_bytes,
+            seed: setup.seed,
+            sampler: setup.sampler,
+        }
+    }
+
+    /// A stack with no limit of its own, since it follows the level of the sample.
+    pub fn empty_stack(&self, level: u32) -> SampledStack {
+        SampledStack::new(&Setup {
+            settings: &self.settings,
+            policies: super::SPEC.policies,
+            block_bytes: self.block_bytes,
+            seed: self.seed,
+            sampler: self.sampler,
+            sampling: Sampling::FixedSize(usize::MAX),
+            floor_level: level,
+        })
+    }
+
+    /// The working set as a distance within the sample.
+    pub fn reach(&self, sample: &SpatialSample) -> f64 {
+        let footprint = sample.footprint();
+        let whole = if self.settings.unit == Unit::Block { footprint.objects } else { footprint.bytes };
+        whole / weight(sample.level())
+    }
+
+    /// Counts a reference in either phase, as a miss if it is a first touch.
+    #[inline]
+    pub fn note(&mut self, touch: &Touch) {
+        let tally = touch.tally();
+        self.references += tally.references;
+        if touch.reuse_time.is_none() {
+            self.histogram.record(&Reuse { run: 0, count: 1, level: 0, distance: None }, tally);
+        }
+    }
+
+    pub fn note_skipped(&mut self, references: f64) {
+        self.skipped_references += references;
+    }
+
+    /// Puts a reference through the stack, and counts a reuse both here and in `distances`.
+    #[inline]
+    pub fn measure(&mut self, stack: &mut SampledStack, touch: &Touch, distances: &mut Distances) {
+        let access = Access { is_read: touch.is_read, ..single(touch.block, touch.object_bytes) };
+        stack.refer(&access, |reuse| {
+            if let Some(distance) = reuse.distance {
+                let tally = access.tally(reuse.weight());
+                self.histogram.record(&reuse, tally);
+                distances.add(reuse.level, distance, tally);
+            }
+        });
+    }
+
+    /// Counts `skipped` reuses at the distances of those that were `measured`.
+    pub fn answer(&mut self, measured: &Distances, skipped: Tally) {
+        for (reuse, tally) in measured.scaled_to(skipped) {
+            self.histogram.record(&reuse, tally);
+        }
+    }
+
+    /// Measures `interval`, the latest references of `sample`, on a stack rebuilt as it was before them.
+    pub fn replay(&mut self, interval: &[Touch], sample: &SpatialSample) -> (SampledStack, Distances) {
+        let start_clock = interval.first().map_or(u64::MAX, |touch| touch.clock);
+        let overwritten = interval.iter().filter_map(|touch| {
+            Some((touch.block, LastUse { clock: touch.last_clock()?, object_bytes: touch.object_bytes }))
+        });
+        let mut uses: Vec<_> =
+            sample.last_uses().chain(overwritten).filter(|(_, last)| last.clock < start_clock).collect();
+        uses.sort_unstable_by_key(|(_, last)| last.clock);
+        let (mut stack, mut distances) = (self.empty_stack(sample.level()), Distances::default());
+        for (block, last) in uses {
+            stack.refer(&single(block, last.object_bytes), |_| {});
+        }
+        for touch in interval {
+            self.measure(&mut stack, touch, &mut distances);
+        }
+        (stack, distances)
+    }
+
+    pub fn clear(&mut self) {
+        self.histogram.clear();
+        (self.references, self.skipped_references) = (0.0, 0.0);
+    }
+
+    pub fn misses(&self, cache_bytes: &[u64]) -> Vec<Tally> {
+        self.histogram.misses(cache_bytes)
+    }
+
+    pub fn skipped_share(&self) -> f64 {
+        self.skipped_references / self.references.max(1.0)
+    }
+}
+
+#[inline]
+fn single(block: u64, object_bytes: u32) -> Access {
+    Access { first: block, clock: 0, time_ns: 0, blocks: 1, object_bytes, is_read: true }
+}
