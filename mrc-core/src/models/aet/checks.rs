@@ -119,6 +119,7 @@ pub fn check_delivery(spec: &Spec, settings: &Settings) -> (Estimate, usize) {
     };
     let accesses: Vec<Access> =
         uniform(1500, 1).take(150_000).chain(looping(3000).take(150_000)).map(access).collect();
+    let seen = accesses.iter().fold(Tally::default(), |sum, access| sum + access.tally(access.blocks.into()));
     let sizes = crate::grid::sizes(BLOCK as u32, 4000 * BLOCK);
     let [mut whole, mut filtered] = [(); 2].map(|()| (spec.build)(&setup).unwrap());
     whole.observe(&accesses);
@@ -130,11 +131,10 @@ pub fn check_delivery(spec: &Spec, settings: &Settings) -> (Estimate, usize) {
             dropped += 1;
         }
         if i % 50_000 == 0 {
-            filtered.estimate(&sizes, &Tally::default());
+            filtered.estimate(&sizes, &seen);
         }
     }
-    let [whole, filtered] =
-        [whole, filtered].map(|model| (model.footprint(), model.estimate(&sizes, &Tally::default())));
+    let [whole, filtered] = [whole, filtered].map(|model| (model.footprint(), model.estimate(&sizes, &seen)));
     assert_eq!(whole, filtered);
     (whole.1[0].clone(), dropped)
 }

@@ -10,6 +10,7 @@
 //! - A block that outlasts a phase sinks at each later phase's speed in turn.
 //! - A window is compared with its whole phase, by octaves of reuse time.
 //! - No distance exceeds the working set, and one that equals the cache's size is a hit.
+//! - Random and reservoir samples are scaled to the exact number of references.
 //! - The reservoir records a reuse when it happens, and leaves first touches to a spatial sample.
 
 #[cfg(test)]
@@ -82,7 +83,7 @@ fn build(setup: &Setup) -> Result<Box<dyn Model>, Error> {
 
 /// What one sampled reference tells.
 #[derive(Clone, Copy, Debug)]
-struct Sample {
+pub(super) struct Sample {
     /// References before it.
     clock: u64,
     /// References since its block's last use, where that was watched.
@@ -167,9 +168,28 @@ impl Model for Aet {
         }
     }
 
-    fn estimate(&self, cache_bytes: &[u64], _seen: &Tally) -> Vec<Estimate> {
-        let mut estimate = Estimate::new(Policy::Lru, self.phases.misses(cache_bytes));
+    fn estimate(&self, cache_bytes: &[u64], seen: &Tally) -> Vec<Estimate> {
+        let histogram = self.phases.distances();
+        let mut misses = histogram.misses(cache_bytes);
+        // A spatial sample is short or over mostly in its hottest blocks, which hit. A sample of
+        // references errs at all distances alike, so its reuses are scaled to the exact total.
+        if !matches!(self.picker, Picker::Spatial(_)) {
+            let ends = histogram.misses(&[0, u64::MAX]);
+            let (sampled, floor) = (ends[0] - ends[1], ends[1]);
+            misses.iter_mut().for_each(|at| *at = floor + rescale(*at - floor, sampled, *seen - floor));
+        }
+        let mut estimate = Estimate::new(Policy::Lru, misses);
         estimate.details.insert("phases".into(), self.phases.count() as f64);
         vec![estimate]
+    }
+}
+
+/// What is to `to` as `part` is to `from`, in each of the three counts.
+fn rescale(part: Tally, from: Tally, to: Tally) -> Tally {
+    let scale = |part: f64, from: f64, to: f64| if from >= 0.5 { part * (to.max(0.0) / from) } else { 0.0 };
+    Tally {
+        references: scale(part.references, from.references, to.references),
+        reads: scale(part.reads, from.reads, to.reads),
+        bytes: scale(part.bytes, from.bytes, to.bytes),
     }
 }

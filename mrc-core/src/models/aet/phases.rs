@@ -74,14 +74,15 @@ impl Phases {
         self.count = 1;
     }
 
-    pub fn misses(&self, cache_bytes: &[u64]) -> Vec<Tally> {
+    /// The references so far by distance, as if the stream ended here.
+    pub fn distances(&self) -> Histogram {
         let mut ended = self.clone();
         ended.end_window();
         let descent = ended.times.descent(ended.end_clock);
         for (index, &reuses) in ended.waiting.iter().enumerate() {
             ended.distances.add(descent.depth_bytes(grid::blocks(index)), ended.footprint_bytes, reuses);
         }
-        ended.distances.histogram.misses(cache_bytes)
+        ended.distances.histogram
     }
 
     fn end_window(&mut self) {

@@ -12,6 +12,7 @@
 //! - Skipped reuses count, at the distances of the converged curve; first touches are never skipped.
 //! - The stack is rebuilt after a change, and the interval that showed it is measured after all.
 //! - Reuse times that drift from those of the converged curve are a change under every criterion.
+//! - The curve is measured again at growing distances, even if nothing seems to change.
 
 mod convergence;
 mod criteria;
@@ -31,6 +32,10 @@ use crate::{Access, Estimate, Footprint, Model, Policy, Setup, Spec, Tally};
 /// Scaling leaves an interval at least this many sampled references. The curves of two such
 /// intervals differ by about 0.004 by chance, well within the default threshold.
 const FEWEST_INTERVAL_SAMPLES: usize = 16_384;
+
+/// Monitoring lasts at most this many times as long as the pattern had been steady before it. An
+/// early curve, taken while the working set still grew, so answers for a bounded share of a run.
+const TRUST_FACTOR: u64 = 3;
 
 /// How two curves are found to agree.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -117,6 +122,8 @@ enum Phase {
         converged: Survey,
         /// The reuses of the intervals skipped since.
         skipped: Tally,
+        /// The count of steady intervals at which the curve is measured again.
+        trusted_until: u64,
     },
 }
 
@@ -127,6 +134,8 @@ struct PrMrc {
     /// The current interval, all at one level.
     interval: Vec<Touch>,
     phase: Phase,
+    /// The intervals in a row that showed one pattern.
+    steady_intervals: u64,
     judge: Judge,
     monitor: Monitor,
     meter: Meter,
@@ -140,6 +149,7 @@ impl PrMrc {
             options: options.clone(),
             interval: Vec::new(),
             phase: Phase::Converging { stack, distances: Distances::default(), previous: None },
+            steady_intervals: 0,
             judge: Judge::new(options),
             monitor: Monitor::new(options),
             sample,
@@ -183,7 +193,9 @@ impl PrMrc {
         };
         // Asked before monitoring begins too, since a stack dropped in vain must be rebuilt.
         let is_steady = is_unchanged && earlier.is_some_and(|earlier| self.answers_for(earlier, &times));
-        if !is_steady {
+        self.steady_intervals = if is_steady { self.steady_intervals + 1 } else { 1 };
+        let is_trusted = matches!(self.phase, Phase::Monitoring { trusted_until, .. } if self.steady_intervals <= trusted_until);
+        if !(is_steady && is_trusted) {
             self.resume();
         }
         match &mut self.phase {
@@ -197,7 +209,9 @@ impl PrMrc {
                 match previous.take().filter(|previous| self.judge.agrees(previous, &latest, reach)) {
                     Some(previous) if is_steady => {
                         latest.merge(&previous);
-                        self.phase = Phase::Monitoring { converged: latest, skipped: Tally::default() };
+                        let trusted_until = self.steady_intervals * (1 + TRUST_FACTOR);
+                        self.phase =
+                            Phase::Monitoring { converged: latest, skipped: Tally::default(), trusted_until };
                     }
                     _ => *previous = Some(latest),
                 }
@@ -208,7 +222,7 @@ impl PrMrc {
 
     /// Ends monitoring, if under way, and measures the current interval after all.
     fn resume(&mut self) {
-        let Phase::Monitoring { converged, skipped } = &self.phase else { return };
+        let Phase::Monitoring { converged, skipped, .. } = &self.phase else { return };
         self.meter.answer(&converged.distances, *skipped);
         let (stack, distances) = self.meter.replay(&self.interval, &self.sample);
         self.phase = Phase::Converging { stack: Box::new(stack), distances, previous: None };
@@ -261,7 +275,7 @@ impl Model for PrMrc {
 
     fn estimate(&self, cache_bytes: &[u64], _seen: &Tally) -> Vec<Estimate> {
         let mut meter = self.meter.clone();
-        if let Phase::Monitoring { converged, skipped } = &self.phase {
+        if let Phase::Monitoring { converged, skipped, .. } = &self.phase {
             meter.answer(&converged.distances, *skipped);
             // The criteria need a whole interval, so reuse times alone decide on a part of one.
             let times = Times::of(&self.interval);

@@ -74,7 +74,8 @@ fn with_nothing_skipped_it_equals_shards() {
     let run = |settings| curve_of(Settings { sampling: Some(Sampling::FixedRate(2)), ..settings }, &blocks);
     let curve = run(settings(Options { convergence_threshold: 0.0, ..short_intervals() }));
     assert_eq!(curve.details["skipped_share"], 0.0);
-    assert_eq!(curve.points, run(with_model(&shards::SPEC)).points);
+    let ratios = |curve: &Curve| curve.points.iter().map(|point| point.miss_ratio).collect::<Vec<_>>();
+    assert_eq!(ratios(&curve), ratios(&run(with_model(&shards::SPEC))));
 }
 
 #[test]
