@@ -3,6 +3,7 @@
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
+use crate::models::stack::SampledStack;
 use crate::models::stack::tests::setup;
 use crate::workload::{looping, reads, uniform, zipf};
 use crate::{
@@ -123,6 +124,11 @@ pub fn check_delivery(spec: &Spec, settings: &Settings) -> (Estimate, usize) {
     let sizes = crate::grid::sizes(BLOCK as u32, 4000 * BLOCK);
     let [mut whole, mut filtered] = [(); 2].map(|()| (spec.build)(&setup).unwrap());
     whole.observe(&accesses);
+    if let Some(recent) = whole.recent_blocks() {
+        let mut stack = SampledStack::new(&setup);
+        accesses.iter().for_each(|access| stack.refer(access, |_| {}));
+        assert_eq!(recent, stack.recent_blocks());
+    }
     let mut dropped = 0;
     for (i, access) in accesses.iter().enumerate() {
         if setup.sampler.touches(access.first, access.last(), filtered.needs_level()) {

@@ -182,6 +182,10 @@ impl Model for Aet {
         estimate.details.insert("phases".into(), self.phases.count() as f64);
         vec![estimate]
     }
+
+    fn recent_blocks(&self) -> Option<Vec<u64>> {
+        if let Picker::Spatial(spatial) = &self.picker { Some(spatial.recent_blocks()) } else { None }
+    }
 }
 
 /// What is to `to` as `part` is to `from`, in each of the three counts.

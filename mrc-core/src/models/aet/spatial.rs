@@ -94,6 +94,13 @@ impl SpatialSample {
         self.last_uses.iter().map(|(&block, &last)| (block, last))
     }
 
+    /// The sampled blocks, from the least to the most recently used.
+    pub fn recent_blocks(&self) -> Vec<u64> {
+        let mut uses: Vec<_> = self.last_uses().map(|(block, last)| (last.clock, block)).collect();
+        uses.sort_unstable();
+        uses.into_iter().map(|(_, block)| block).collect()
+    }
+
     /// Records the first sampled reference of `access` from the block `from` on. The level may rise
     /// after any reference, so each is looked for afresh.
     #[inline]

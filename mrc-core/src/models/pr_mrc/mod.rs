@@ -290,4 +290,8 @@ impl Model for PrMrc {
         estimate.details.insert("skipped_share".into(), meter.skipped_share());
         vec![estimate]
     }
+
+    fn recent_blocks(&self) -> Option<Vec<u64>> {
+        Some(self.sample.recent_blocks())
+    }
 }

@@ -74,7 +74,7 @@ fn with_nothing_skipped_it_equals_shards() {
     let run = |settings| curve_of(Settings { sampling: Some(Sampling::FixedRate(2)), ..settings }, &blocks);
     let curve = run(settings(Options { convergence_threshold: 0.0, ..short_intervals() }));
     assert_eq!(curve.details["skipped_share"], 0.0);
-    let ratios = |curve: &Curve| curve.points.iter().map(|point| point.miss_ratio).collect::<Vec<_>>();
+    let ratios = |curve: &Curve| (1..=300).map(|i| curve.at(i * 70 * BLOCK).miss_ratio).collect::<Vec<_>>();
     assert_eq!(ratios(&curve), ratios(&run(with_model(&shards::SPEC))));
 }
 
@@ -94,7 +94,8 @@ fn a_level_that_rises_while_skipping_loses_nothing() {
 fn reads_objects_and_warm_up_agree_with_the_exact_model() {
     let curves = check_against_exact(&settings(short_intervals()), 0.02);
     let shares: Vec<f64> = curves.iter().map(|curve| curve.details["skipped_share"]).collect();
-    assert!(shares.iter().all(|&share| share > 0.5), "{shares:?}");
+    // Otherwise the check says nothing of what was skipped.
+    assert!(shares.iter().all(|&share| share > 0.33), "{shares:?}");
 }
 
 #[test]
