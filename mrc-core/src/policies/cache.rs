@@ -31,6 +31,10 @@ pub struct Reference {
 /// Until the first eviction its state must not depend on the capacity, for a cache of any size
 /// starts as a copy of one that never evicted.
 pub trait Rules: Clone + Send + 'static {
+    /// Drops what references outside the sample would have evicted since the last one within it.
+    #[inline(always)]
+    fn catch_up(&mut self, _queues: &mut Queues, _reference: &Reference) {}
+
     /// Notes a reference to a cached object.
     fn hit(&mut self, queues: &mut Queues, reference: &Reference);
 
@@ -104,6 +108,7 @@ impl<R: Rules> Cache<R> {
     /// Whether the reference hits.
     #[inline(always)]
     fn refer(&mut self, reference: &Reference) -> bool {
+        self.rules.catch_up(&mut self.queues, reference);
         if self.expiry.is_some() {
             self.expire(reference);
         }

@@ -3,6 +3,10 @@
 //!
 //! One queue is kept in that order. Objects of equal count form a group that knows its last member,
 //! so a hit moves an object to the end of the next group in constant time.
+//!
+//! Once the cache is full of objects that were hit, newcomers have a single place, which each miss
+//! takes over. Scaling the cache down cannot make that place smaller, so under sampling it would
+//! keep a newcomer far too long. It is therefore emptied by any reference outside the sample.
 
 use super::queues::{self, Id, Queue, Queues};
 use super::{Reference, Rules};
@@ -22,12 +26,16 @@ pub struct Lfu {
     group_of: Vec<u32>,
     groups: Vec<Group>,
     unused_groups: Vec<u32>,
+    /// Whether newcomers are down to their single place.
+    is_packed: bool,
+    /// The clock of the next reference, if none is left out.
+    next_clock: u64,
 }
 
 impl Lfu {
     pub fn new() -> Self {
         let groups = vec![Group { count: 0, last: CACHED.end() }];
-        Self { group_of: Vec::new(), groups, unused_groups: Vec::new() }
+        Self { group_of: Vec::new(), groups, unused_groups: Vec::new(), is_packed: false, next_clock: 0 }
     }
 
     /// Takes an object out of its group, and leaves it where it is in the queue.
@@ -66,6 +74,21 @@ impl Lfu {
 
 impl Rules for Lfu {
     #[inline(always)]
+    fn catch_up(&mut self, queues: &mut Queues, reference: &Reference) {
+        let follows_gap = std::mem::replace(&mut self.next_clock, reference.clock + 1) != reference.clock;
+        if self.is_packed && follows_gap {
+            let id = queues.oldest(CACHED);
+            let group = self.groups[self.group_of[id.index()] as usize];
+            if group.count == 1 {
+                self.is_packed = group.last == id;
+                if self.is_packed && id == reference.id {
+                    self.remove(queues, id);
+                }
+            }
+        }
+    }
+
+    #[inline(always)]
     fn hit(&mut self, queues: &mut Queues, &Reference { id, .. }: &Reference) {
         let own = self.groups[self.group_of[id.index()] as usize];
         self.leave(queues, id);
@@ -84,7 +107,9 @@ impl Rules for Lfu {
 
     #[inline(always)]
     fn evict(&mut self, queues: &mut Queues) {
-        self.remove(queues, queues.oldest(CACHED));
+        let id = queues.oldest(CACHED);
+        self.is_packed |= self.groups[self.group_of[id.index()] as usize].count > 1;
+        self.remove(queues, id);
     }
 
     #[inline(always)]

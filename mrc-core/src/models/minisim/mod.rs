@@ -6,11 +6,15 @@
 //! A sampled reference costs one table look-up, and then a constant time in each cache; each cache
 //! takes 9 to 17 bytes for each sampled block. The papers need the largest size in advance. Here a
 //! cache starts only when the working set reaches its size, as a copy of one that never evicted.
+//! And since scaling down misleads for MRU, that has a method of its own wherever it applies.
 
 mod bank;
 mod ladder;
+mod mru_stack;
 mod sample;
 mod scale;
+#[cfg(test)]
+mod tests;
 
 use std::cell::RefCell;
 
@@ -18,9 +22,10 @@ use mrc_common::{MAX_LEVEL, Sampler};
 
 use self::bank::Bank;
 use self::ladder::Ladder;
+use self::mru_stack::MruStack;
 use self::sample::Sample;
 use self::scale::Scale;
-use crate::policies::{self, Contents, Reference};
+use crate::policies::{self, Contents, Id, Reference};
 use crate::{Access, Error, Estimate, Footprint, Model, Policy, Sampling, Setup, Spec, Tally, Unit};
 
 /// Its options.
@@ -30,7 +35,7 @@ pub struct Options {}
 
 /// Its line in the registry.
 pub const SPEC: Spec =
-    Spec { name: "minisim", policies: Policy::ALL, expires: true, default_samples: 8192, build };
+    Spec { name: "minisim", policies: Policy::ALL, expires: true, default_samples: 16_384, build };
 
 /// The detail that holds the smallest size whose scaled-down cache is large enough to trust.
 pub const SMALLEST_MEASURED: &str = "smallest_measured_bytes";
@@ -48,6 +53,7 @@ struct Caches {
 }
 
 struct MiniSim {
+    policies: Vec<Policy>,
     sampler: Sampler,
     scale: Scale,
     most_samples: Option<usize>,
@@ -56,56 +62,78 @@ struct MiniSim {
     now_ns: u64,
     /// An estimate has to replay what is pending first.
     caches: RefCell<Caches>,
+    /// Takes the place of MRU's bank, where MRU is a stack algorithm and every request arrives.
+    mru: Option<MruStack>,
 }
 
 fn build(setup: &Setup) -> Result<Box<dyn Model>, Error> {
     let settings = setup.settings;
     settings.policy_options.check()?;
     let contents = Contents { has_sizes: settings.unit == Unit::Request, ttl_ns: settings.ttl_ns };
-    let scale = Scale {
-        level: setup.start_level(),
-        unit_bytes: if contents.has_sizes { 1 } else { setup.block_bytes },
+    let unit_bytes = if contents.has_sizes { 1 } else { setup.block_bytes };
+    let is_stacked = |policy: &Policy| {
+        *policy == Policy::Mru && !contents.has_sizes && contents.ttl_ns.is_none() && setup.floor_level == 0
     };
     let bank = |&policy| {
         let empty = policies::simulation(policy, &settings.policy_options, contents);
         Bank::new(policy, empty, Ladder::new(&settings.sizes, setup.block_bytes))
     };
+    let banks = setup.policies.iter().filter(|policy| !is_stacked(policy)).map(bank).collect();
     Ok(Box::new(MiniSim {
+        policies: setup.policies.to_vec(),
         sampler: setup.sampler,
-        scale,
+        scale: Scale { level: setup.start_level(), unit_bytes },
         most_samples: match setup.sampling {
             Sampling::FixedSize(most) => Some(most),
             Sampling::FixedRate(_) => None,
         },
         sample: Sample::new(),
         now_ns: 0,
-        caches: RefCell::new(Caches {
-            banks: setup.policies.iter().map(bank).collect(),
-            pending: Vec::new(),
-        }),
+        caches: RefCell::new(Caches { banks, pending: Vec::new() }),
+        mru: setup.policies.iter().any(is_stacked).then(|| MruStack::new(setup)),
     }))
 }
 
 impl MiniSim {
     #[inline]
-    fn refer(&mut self, block: u64, access: &Access) {
-        // Blocks of this access that were picked before the level rose may have dropped out.
-        if !self.sampler.contains(block, self.scale.level) {
-            return;
+    fn refer(&mut self, access: &Access) {
+        let sampler = self.sampler;
+        // The first block that the MRU stack has yet to see.
+        let mut unstacked = access.first;
+        for block in sampler.blocks(access.first, access.last(), self.scale.level) {
+            // The level may have risen since the first block.
+            if !sampler.contains(block, self.scale.level) {
+                continue;
+            }
+            let (known, weight) = (self.sample.len(), self.scale.weight());
+            let id = self.sample.refer(block, access.object_bytes, weight);
+            self.queue(id, access, access.clock + (block - access.first));
+            if self.sample.len() > known {
+                if let Some(mru) = &mut self.mru {
+                    mru.refer(access, unstacked, block, weight);
+                    mru.deepen(access, self.sample.footprint().objects, weight, sampler.depth(block));
+                    unstacked = block + 1;
+                }
+                self.fit_sample();
+            }
         }
-        let id = self.sample.refer(block, access.object_bytes, self.scale.weight());
+        if let Some(mru) = &mut self.mru {
+            mru.refer(access, unstacked, access.last(), self.scale.weight());
+        }
+    }
+
+    #[inline]
+    fn queue(&mut self, id: Id, access: &Access, clock: u64) {
         self.now_ns = self.now_ns.max(access.time_ns);
+        let size = if self.scale.unit_bytes == 1 { access.object_bytes } else { 1 };
         let pending = &mut self.caches.get_mut().pending;
-        pending.push(Reference {
-            id,
-            size: if self.scale.unit_bytes == 1 { access.object_bytes } else { 1 },
-            clock: access.clock + (block - access.first),
-            time_ns: self.now_ns,
-            is_read: access.is_read,
-        });
+        pending.push(Reference { id, size, clock, time_ns: self.now_ns, is_read: access.is_read });
         if pending.len() >= self.sample.len().clamp(*BATCH.start(), *BATCH.end()) {
             self.replay();
         }
+    }
+
+    fn fit_sample(&mut self) {
         while self.most_samples.is_some_and(|most| self.sample.len() > most) && self.scale.level < MAX_LEVEL {
             self.raise_level(self.scale.level + 1);
         }
@@ -130,16 +158,15 @@ impl MiniSim {
 
 impl Model for MiniSim {
     fn observe(&mut self, batch: &[Access]) {
-        let sampler = self.sampler;
-        for access in batch {
-            for block in sampler.blocks(access.first, access.last(), self.scale.level) {
-                self.refer(block, access);
-            }
-        }
+        batch.iter().for_each(|access| self.refer(access));
     }
 
     fn level(&self) -> u32 {
         self.scale.level
+    }
+
+    fn needs_level(&self) -> u32 {
+        if self.mru.is_some() { 0 } else { self.scale.level }
     }
 
     fn raise_level(&mut self, level: u32) {
@@ -149,12 +176,14 @@ impl Model for MiniSim {
             self.scale.level = level;
             let dropped = self.sample.retain(|block| self.sampler.contains(block, level));
             self.caches.get_mut().banks.iter_mut().for_each(|bank| bank.rescale(&dropped, self.scale));
+            self.mru.iter_mut().for_each(|mru| mru.raise_level(level));
         }
     }
 
     fn restart_counts(&mut self) {
         self.replay();
         self.caches.get_mut().banks.iter_mut().for_each(Bank::restart_counts);
+        self.mru.iter_mut().for_each(MruStack::restart_counts);
     }
 
     fn footprint(&self) -> Footprint {
@@ -164,17 +193,24 @@ impl Model for MiniSim {
     fn native_sizes(&self) -> Option<Vec<u64>> {
         self.replay();
         // What a cache holds before it evicts is the same under every policy, and so are the sizes.
-        Some(self.caches.borrow().banks.first()?.sizes(self.smallest_measured_bytes()))
+        let mut sizes = self.caches.borrow().banks.first()?.sizes(self.smallest_measured_bytes());
+        let deepest = self.mru.as_ref().map(|mru| mru.round_up(self.footprint().objects));
+        sizes.extend(deepest.filter(|deepest| Some(deepest) > sizes.last()));
+        Some(sizes)
     }
 
     fn estimate(&self, cache_bytes: &[u64], seen: &Tally) -> Vec<Estimate> {
         self.replay();
-        let estimate = |bank: &Bank| {
-            let misses = cache_bytes.iter().map(|&bytes| bank.misses(bytes, seen)).collect();
-            let mut estimate = Estimate::new(bank.policy, misses);
+        let banks = &self.caches.borrow().banks;
+        let estimate = |&policy: &Policy| {
+            let misses = match banks.iter().find(|bank| bank.policy == policy) {
+                Some(bank) => cache_bytes.iter().map(|&bytes| bank.misses(bytes, seen)).collect(),
+                None => self.mru.as_ref()?.misses(cache_bytes, seen),
+            };
+            let mut estimate = Estimate::new(policy, misses);
             estimate.details.insert(SMALLEST_MEASURED.into(), self.smallest_measured_bytes() as f64);
-            estimate
+            Some(estimate)
         };
-        self.caches.borrow().banks.iter().map(estimate).collect()
+        self.policies.iter().filter_map(estimate).collect()
     }
 }
