@@ -35,14 +35,12 @@ impl Shards {
 
 impl Model for Shards {
     fn observe(&mut self, batch: &[Access]) {
-        for access in batch {
-            self.stack.refer(access, |reuse| {
-                self.histogram.record(&reuse, access.tally(reuse.weight()));
-                if let Some(band) = &mut self.band {
-                    band.record(&reuse);
-                }
-            });
-        }
+        self.stack.refer_all(batch, |access, reuse| {
+            self.histogram.record(&reuse, access.tally(reuse.weight()));
+            if let Some(band) = &mut self.band {
+                band.record(&reuse);
+            }
+        });
     }
 
     fn level(&self) -> u32 {

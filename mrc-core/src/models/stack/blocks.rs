@@ -26,6 +26,12 @@ impl BlockStack {
         self.stamps.contains(key)
     }
 
+    /// Speeds up references that are about to start at `keys`.
+    #[inline]
+    pub fn warm(&self, keys: impl Iterator<Item = u64> + Clone) {
+        self.stamps.warm(keys);
+    }
+
     /// Refers to `count` keys from `first` on, at least one. Reports each stretch that shares a
     /// distance: its first key, its length, and the distance, which is 1 for the top of the stack
     /// and `None` for new keys.
@@ -35,20 +41,33 @@ impl BlockStack {
             self.renumber(count as usize);
         }
         let Self { stamps, ledger, len } = self;
-        let mut fresh = ledger.next();
+        let (mut fresh, mut likely) = (ledger.next(), usize::MAX);
         let mut close = |key: u64, stamp: u32, count: u32| {
             *len += if stamp == ABSENT { count as usize } else { 0 };
             report(key, count, ledger.lift(stamp, count));
         };
         if count == 1 {
-            return close(first, std::mem::replace(&mut stamps.entries(first, 1)[0], fresh), 1);
+            return close(first, std::mem::replace(&mut stamps.entries(first, 1, &mut likely)[0], fresh), 1);
         }
         // The open stretch: where it starts, its first old stamp, and the stamp that would extend it.
         let (mut start, mut start_stamp, mut expected) = (first, ABSENT, ABSENT);
         let (mut key, end) = (first, first + u64::from(count));
         while key < end {
             let in_page = (PAGE - key as usize % PAGE).min((end - key) as usize);
-            for entry in stamps.entries(key, in_page) {
+            let entries = stamps.entries(key, in_page, &mut likely);
+            if let Ok(whole) = <&mut [u32; PAGE]>::try_from(&mut *entries) {
+                let first_stamp = if key == start { whole[0] } else { expected };
+                let pairs = whole.iter().zip(stretch(first_stamp));
+                if pairs.fold(0, |differences, (a, b)| differences | (a ^ b)) == 0 {
+                    start_stamp = if key == start { first_stamp } else { start_stamp };
+                    expected = first_stamp.saturating_add(PAGE as u32);
+                    *whole = stretch(fresh);
+                    fresh += PAGE as u32;
+                    key += PAGE as u64;
+                    continue;
+                }
+            }
+            for entry in entries {
                 let stamp = std::mem::replace(entry, fresh);
                 if stamp != expected {
                     if key > start {
@@ -77,4 +96,11 @@ impl BlockStack {
         self.stamps.for_each(|key, stamp| keys[self.len - self.ledger.depth(stamp) as usize] = key);
         keys
     }
+}
+
+/// A page of consecutive stamps from `first` on, or of absent ones.
+#[inline]
+fn stretch(first: u32) -> [u32; PAGE] {
+    let step = u32::from(first != ABSENT).wrapping_neg();
+    std::array::from_fn(|place| first.wrapping_add(place as u32 & step))
 }

@@ -76,8 +76,43 @@ impl SampledStack {
     /// rises, within the access if need be, before a new block would overfill the sample.
     #[inline]
     pub fn refer(&mut self, access: &Access, mut report: impl FnMut(Reuse)) {
-        let (mut from, last) = (access.first, access.last());
-        while let Some((run, count)) = self.sampled_runs(from, last) {
+        let runs = self.sampled_runs(access.first, access.last());
+        self.refer_to_runs(access, runs, &mut report);
+    }
+
+    /// Does what [`refer`](Self::refer) does for each access in turn, only faster: it picks the
+    /// samples of many without a branch, and then fetches their entries together.
+    #[inline]
+    pub fn refer_all(&mut self, batch: &[Access], mut report: impl FnMut(&Access, Reuse)) {
+        let mut picked = [(0, (0, 0)); 128];
+        for chunk in batch.chunks(picked.len()) {
+            let (level, mut len) = (self.level, 0);
+            for (index, access) in chunk.iter().enumerate() {
+                let runs = self.sampled_runs(access.first, access.last());
+                picked[len] = (index, runs);
+                len += usize::from(runs.1 > 0);
+            }
+            if let Stack::Blocks(stack) = &self.stack {
+                stack.warm(picked[..len].iter().map(|&(_, (run, _))| run));
+            }
+            for &(index, runs) in &picked[..len] {
+                let access = &chunk[index];
+                let runs =
+                    if self.level == level { runs } else { self.sampled_runs(access.first, access.last()) };
+                self.refer_to_runs(access, runs, &mut |reuse| report(access, reuse));
+            }
+        }
+    }
+
+    #[inline]
+    fn refer_to_runs(
+        &mut self,
+        access: &Access,
+        (mut run, mut count): (u64, u32),
+        report: &mut impl FnMut(Reuse),
+    ) {
+        let mut from = access.first;
+        while count > 0 {
             let level = self.level;
             let most_samples = if level < MAX_LEVEL { self.most_samples } else { MOST_KEYS };
             let mut report = |run, count, distance: Option<u64>| {
@@ -110,23 +145,24 @@ impl SampledStack {
             if taken == 0 {
                 self.thin_out(level + 1);
             }
+            (run, count) = self.sampled_runs(from, access.last());
         }
     }
 
     /// The first run whose sampled block lies in `first..=last`, and how many such runs there are.
     #[inline]
-    fn sampled_runs(&self, first: u64, last: u64) -> Option<(u64, u32)> {
+    fn sampled_runs(&self, first: u64, last: u64) -> (u64, u32) {
         let level = self.level;
         if level == 0 {
-            return Some((first, (last - first + 1) as u32));
+            return (first, (last - first + 1) as u32);
         }
         if first == last {
-            return self.sampler.contains(first, level).then_some((first >> level, 1));
+            return (first >> level, self.sampler.contains(first, level).into());
         }
         let (head, tail) = (first >> level, last >> level);
         let start = head + u64::from(self.sampler.pick(head, level) < first);
         let end = tail + u64::from(self.sampler.pick(tail, level) <= last);
-        (start < end).then(|| (start, (end - start) as u32))
+        (start, (end - start) as u32)
     }
 
     /// Goes up to `level`, if below it and of fixed size.

@@ -1,7 +1,10 @@
 //! A hash table from keys to stamps that keeps neighbouring keys together.
 //!
 //! Keys are grouped in pages of eight. A page with one key keeps its stamp in the directory, so
-//! scattered keys cost 16 to 24 bytes each; a fuller page has an array, so runs cost about 7.
+//! scattered keys cost 16 to 24 bytes each; a fuller page has an array, so runs cost about 8.
+//! The arrays of a run are made one after another, so walking it again seldom needs the directory.
+
+use std::hint::black_box;
 
 use ahash::RandomState;
 
@@ -10,6 +13,9 @@ use super::ledger::ABSENT;
 const PAGE_BITS: u32 = 3;
 /// Keys in a page.
 pub const PAGE: usize = 1 << PAGE_BITS;
+
+/// A table with fewer pages stays in the processor's cache.
+const CACHED_PAGES: usize = 4096;
 
 /// A tag is a page's number above four bits: its only key's place in it, or else this.
 const HAS_ARRAY: u64 = PAGE as u64;
@@ -23,12 +29,17 @@ struct Slot {
     value: u32,
 }
 
+struct Array {
+    page: u64,
+    stamps: [u32; PAGE],
+}
+
 /// Keys are below 2^63.
 pub struct Stamps {
     /// Probed linearly, and at most three quarters full.
     directory: Vec<Slot>,
     pages: usize,
-    arrays: Vec<[u32; PAGE]>,
+    arrays: Vec<Array>,
     hasher: RandomState,
 }
 
@@ -58,13 +69,51 @@ impl Stamps {
     pub fn contains(&self, key: u64) -> bool {
         let Slot { tag, value } = self.directory[self.find(key >> PAGE_BITS)];
         let place = key % PAGE as u64;
-        tag % 16 == place || (tag % 16 == HAS_ARRAY && self.arrays[value as usize][place as usize] != ABSENT)
+        tag % 16 == place
+            || (tag % 16 == HAS_ARRAY && self.arrays[value as usize].stamps[place as usize] != ABSENT)
+    }
+
+    /// Reads what look-ups of `keys` will. These reads do not wait for each other, so their cache
+    /// misses overlap.
+    #[inline]
+    pub fn warm(&self, keys: impl Iterator<Item = u64> + Clone) {
+        if self.pages < CACHED_PAGES {
+            return;
+        }
+        let pages = keys.map(|key| key >> PAGE_BITS);
+        black_box(pages.clone().fold(0, |all, page| all ^ self.directory[self.home(page)].tag));
+        let slots =
+            pages.map(|page| self.directory[self.find(page)]).filter(|slot| slot.tag % 16 == HAS_ARRAY);
+        let arrays = slots.map(|slot| &self.arrays[slot.value as usize]);
+        black_box(arrays.fold(0, |all, array| all ^ array.page ^ u64::from(array.stamps[0])));
     }
 
     /// The stamps of `count` keys from `first` on, all in one page. The caller must set each.
-    #[inline]
-    pub fn entries(&mut self, first: u64, count: usize) -> &mut [u32] {
+    /// `likely` guesses the page's array, and is left as the guess for the next page.
+    #[inline(always)]
+    pub fn entries(&mut self, first: u64, count: usize, likely: &mut usize) -> &mut [u32] {
         let (page, place) = (first >> PAGE_BITS, first as usize % PAGE);
+        if self.arrays.get(*likely).is_none_or(|array| array.page != page) {
+            let index = self.find_or_add(page, place);
+            let slot = &mut self.directory[index];
+            let kind = slot.tag % 16;
+            if kind != HAS_ARRAY {
+                if kind == place as u64 && count == 1 {
+                    return std::slice::from_mut(&mut slot.value);
+                }
+                let mut stamps = [ABSENT; PAGE];
+                stamps[kind as usize] = slot.value;
+                *slot = Slot { tag: page << 4 | HAS_ARRAY, value: self.arrays.len() as u32 };
+                self.arrays.push(Array { page, stamps });
+            }
+            *likely = slot.value as usize;
+        }
+        *likely += 1;
+        &mut self.arrays[*likely - 1].stamps[place..place + count]
+    }
+
+    #[inline]
+    fn find_or_add(&mut self, page: u64, place: usize) -> usize {
         let mut index = self.find(page);
         if { self.directory[index].tag } == { FREE.tag } {
             self.pages += 1;
@@ -74,18 +123,7 @@ impl Stamps {
             }
             self.directory[index].tag = page << 4 | place as u64;
         }
-        let slot = &mut self.directory[index];
-        let kind = slot.tag % 16;
-        if kind != HAS_ARRAY {
-            if kind == place as u64 && count == 1 {
-                return std::slice::from_mut(&mut slot.value);
-            }
-            let mut array = [ABSENT; PAGE];
-            array[kind as usize] = slot.value;
-            *slot = Slot { tag: page << 4 | HAS_ARRAY, value: self.arrays.len() as u32 };
-            self.arrays.push(array);
-        }
-        &mut self.arrays[slot.value as usize][place..place + count]
+        index
     }
 
     /// Grows by half rather than doubling, since old and new together set the peak of memory.
@@ -106,7 +144,7 @@ impl Stamps {
             let base = tag >> 4 << PAGE_BITS;
             match tag % 16 {
                 HAS_ARRAY => (base..base + PAGE as u64)
-                    .zip(self.arrays[value as usize])
+                    .zip(self.arrays[value as usize].stamps)
                     .filter(|&(_, stamp)| stamp != ABSENT)
                     .for_each(|(key, stamp)| visit(key, stamp)),
                 place if place < HAS_ARRAY => visit(base + place, value),
@@ -119,7 +157,8 @@ impl Stamps {
     pub fn renumber(&mut self, new: impl Fn(u32) -> u32) {
         let alone = self.directory.iter_mut().filter(|slot| slot.tag % 16 < HAS_ARRAY);
         alone.for_each(|slot| slot.value = new(slot.value));
-        let in_arrays = self.arrays.as_flattened_mut().iter_mut().filter(|stamp| **stamp != ABSENT);
+        let in_arrays =
+            self.arrays.iter_mut().flat_map(|array| &mut array.stamps).filter(|stamp| **stamp != ABSENT);
         in_arrays.for_each(|stamp| *stamp = new(*stamp));
     }
 }
