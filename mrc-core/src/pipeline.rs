@@ -1,7 +1,7 @@
 //! Routes one stream to a profiler for each volume and block size.
 
 use crate::profiler::Profiler;
-use crate::{Error, Ops, Profile, Request, Settings, Sink, Unit, Unseen, Volume, models};
+use crate::{Error, Ops, Profile, Request, Settings, Sink, Unit, Unseen, Volume};
 
 /// The sampled blocks of a volume. Empty where no model keeps them in order.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -23,7 +23,7 @@ pub struct Pipeline {
 impl Pipeline {
     /// Checks the settings, and makes a pipeline with no volumes.
     pub fn new(settings: Settings) -> Result<Self, Error> {
-        models::pair(&settings)?;
+        settings.check()?;
         Ok(Self { settings, volumes: Vec::new(), vacant: Vec::new() })
     }
 

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::models::{aet, hybrid, kosmo, minisim, pr_mrc};
-use crate::{Policy, Spec, policies};
+use crate::{Error, Policy, Spec, models, policies};
 
 /// The seed used unless another is given, so that runs repeat.
 pub const DEFAULT_SEED: u64 = 1;
@@ -149,6 +149,11 @@ impl Default for Settings {
 impl Settings {
     /// The block size of a source that has none of its own.
     pub const DEFAULT_BLOCK_BYTES: u32 = 4096;
+
+    /// Refuses a model and a policy that do not go together.
+    pub fn check(&self) -> Result<(), Error> {
+        models::pair(self).map(drop)
+    }
 
     /// Whether a filter on sampled blocks upstream would give a wrong curve, whatever the models.
     pub fn needs_every_request(&self) -> bool {

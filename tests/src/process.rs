@@ -54,6 +54,16 @@ pub fn run(command: &mut Command) -> Result<String> {
     Ok(finish(command)?.succeeded().with_context(|| format!("{command:?}"))?.stdout)
 }
 
+/// The same command, for a root that holds no capabilities.
+pub fn without_capabilities(command: &Command) -> Command {
+    let mut setpriv = Command::new("setpriv");
+    setpriv
+        .args(["--bounding-set=-all", "--inh-caps=-all"])
+        .arg(command.get_program())
+        .args(command.get_args());
+    setpriv
+}
+
 /// Polls until `check` gives a value.
 pub fn wait_for<T>(what: &str, mut check: impl FnMut() -> Result<Option<T>>) -> Result<T> {
     let start = Instant::now();

@@ -121,6 +121,7 @@ impl ModelArgs {
         self.hybrid.apply(&mut settings)?;
         self.aet.apply(&mut settings)?;
         self.pr_mrc.apply(&mut settings)?;
+        settings.check()?;
         Ok(settings)
     }
 }

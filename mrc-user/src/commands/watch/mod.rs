@@ -1,14 +1,20 @@
 //! `blkmrc watch`.
 
+mod progress;
+
 use std::path::PathBuf;
+use std::time::Duration;
 
 use anyhow::{Result, ensure};
 use mrc_core::Pipeline;
+use progress::Progress;
 
+use crate::console::usage;
 use crate::live::{Ending, Interrupt, Subject, Tracer};
 use crate::options::CurveArgs;
 use crate::options::live::{EndingArgs, SourceArgs};
-use crate::output;
+use crate::output::Format;
+use crate::units;
 
 #[derive(clap::Args, Debug)]
 pub struct Args {
@@ -17,6 +23,11 @@ pub struct Args {
     paths: Vec<PathBuf>,
     #[command(flatten)]
     ending: EndingArgs,
+
+    /// Print a JSON line for each window of this length, in place of the report
+    #[arg(long, value_name = "DURATION", value_parser = units::parse_positive_duration)]
+    interval: Option<Duration>,
+
     #[command(flatten)]
     source: SourceArgs,
     #[command(flatten)]
@@ -25,7 +36,9 @@ pub struct Args {
 
 pub fn run(args: Args) -> Result<()> {
     let (mut settings, options) = args.curves.resolve()?;
-    Pipeline::new(settings.clone())?;
+    if args.interval.is_some() && options.format == Format::Csv {
+        return Err(usage("--interval prints JSON lines; leave out --format csv"));
+    }
     let subjects = Subject::resolve(args.source.source, &args.paths)?;
     let blueprint = args.source.resolve(&subjects, &mut settings)?;
     let interrupt = Interrupt::catch()?;
@@ -34,19 +47,26 @@ pub fn run(args: Args) -> Result<()> {
     args.ending.announce("Tracing", &subjects);
 
     let mut ending = Ending::start(interrupt, args.ending.duration, &args.ending.command)?;
+    let mut progress = Progress::new(&options, args.interval, args.ending.command.is_empty());
+    let followed = follow(&mut tracer, &mut ending, &mut progress);
+    let (is_cut_short, elapsed) = (tracer.subjects().next().is_none(), ending.elapsed());
+    // Whatever went wrong, the curves so far are reported first.
+    progress.finish(tracer.finish()?.profiles(), elapsed)?;
+    followed?;
+    ensure!(!is_cut_short, "the capture ended early, since nothing was left to trace");
+    ending.finish()
+}
+
+fn follow(tracer: &mut Tracer, ending: &mut Ending, progress: &mut Progress) -> Result<()> {
     while let Some(remaining) = ending.remaining()?
         && tracer.subjects().next().is_some()
     {
-        tracer.step(remaining)?;
+        tracer.step(remaining.min(progress.due_in(ending.elapsed())))?;
         for (volume, subject) in tracer.unfollow_gone()? {
             log::warn!("{}", subject.farewell());
             tracer.pipeline.note(volume, &subject.farewell());
         }
+        progress.update(&tracer.pipeline, ending.elapsed())?;
     }
-    let is_cut_short = tracer.subjects().next().is_none();
-    let profiles = tracer.finish()?.profiles();
-    let ended = ending.finish();
-    output::publish(&profiles, &options)?;
-    ensure!(!is_cut_short, "the capture ended early, since nothing was left to trace");
-    ended
+    Ok(())
 }

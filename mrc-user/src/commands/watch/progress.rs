@@ -1,0 +1,83 @@
+//! What `watch` shows while it runs, and at its end.
+
+use std::io::Write;
+use std::time::Duration;
+
+use anyhow::Result;
+use mrc_core::{Pipeline, Profile};
+
+use crate::output::view::LiveView;
+use crate::output::{self, Format, Options, json};
+
+const REDRAW: Duration = Duration::from_secs(1);
+
+enum Mode {
+    /// Nothing until the report.
+    Quiet,
+    /// Curves that are redrawn on the terminal until the report.
+    View(LiveView),
+    /// A JSON line for each window. Holds the profiles at the end of the last.
+    Windows(Vec<Profile>),
+}
+
+pub struct Progress<'a> {
+    options: &'a Options,
+    mode: Mode,
+    period: Duration,
+    /// When the next update is due, from the start.
+    due: Duration,
+}
+
+impl<'a> Progress<'a> {
+    /// The live view would hide a command's output, so it opens only if the terminal is ours alone.
+    pub fn new(options: &'a Options, interval: Option<Duration>, owns_terminal: bool) -> Self {
+        let wants_view = interval.is_none() && owns_terminal && options.format == Format::Text;
+        let (mode, period, due) = match (interval, wants_view.then(LiveView::open).flatten()) {
+            (Some(interval), _) => (Mode::Windows(Vec::new()), interval, interval),
+            (None, Some(view)) => (Mode::View(view), REDRAW, Duration::ZERO),
+            (None, None) => (Mode::Quiet, Duration::MAX, Duration::MAX),
+        };
+        Self { options, mode, period, due }
+    }
+
+    pub fn due_in(&self, elapsed: Duration) -> Duration {
+        self.due.saturating_sub(elapsed)
+    }
+
+    pub fn update(&mut self, pipeline: &Pipeline, elapsed: Duration) -> Result<()> {
+        if elapsed < self.due {
+            return Ok(());
+        }
+        // After a stall, the windows that were missed are one long one.
+        self.due = if elapsed < self.due + self.period { self.due } else { elapsed } + self.period;
+        let profiles = pipeline.profiles();
+        if let Mode::View(view) = &mut self.mode {
+            view.draw(&profiles, elapsed, self.options);
+            return Ok(());
+        }
+        if let Err(error) = output::write_files(&profiles, self.options) {
+            log::warn!("{error:#}");
+        }
+        self.print_window(profiles, elapsed)
+    }
+
+    fn print_window(&mut self, profiles: Vec<Profile>, elapsed: Duration) -> Result<()> {
+        let Mode::Windows(before) = &mut self.mode else { return Ok(()) };
+        let since =
+            |(i, now): (usize, &Profile)| before.get(i).map_or_else(|| now.clone(), |then| now.since(then));
+        let window: Vec<Profile> = profiles.iter().enumerate().map(since).collect();
+        *before = profiles;
+        let line = json::line(&json::window(&window, elapsed, self.options))?;
+        Ok(std::io::stdout().write_all(line.as_bytes())?)
+    }
+
+    /// Gives the terminal back, and prints the report or the last window.
+    pub fn finish(mut self, profiles: Vec<Profile>, elapsed: Duration) -> Result<()> {
+        if matches!(self.mode, Mode::Windows(_)) {
+            let written = output::write_files(&profiles, self.options);
+            return written.and(self.print_window(profiles, elapsed));
+        }
+        self.mode = Mode::Quiet;
+        output::publish(&profiles, self.options)
+    }
+}

@@ -1,0 +1,64 @@
+//! The ways to read a whole file once.
+
+use std::fs::File;
+use std::io::{IoSliceMut, Read};
+use std::os::fd::AsRawFd;
+use std::path::Path;
+use std::ptr::null_mut;
+
+use anyhow::{Result, ensure};
+use rustix::fs::{Advice, fadvise, sendfile};
+use rustix::mm::{MapFlags, ProtFlags, mmap, munmap};
+
+pub fn read(path: &Path, buffer_bytes: u64) -> Result<()> {
+    let (mut file, mut buffer) = (File::open(path)?, vec![0; buffer_bytes as usize]);
+    while file.read(&mut buffer)? > 0 {}
+    Ok(())
+}
+
+pub fn read_vectored(path: &Path) -> Result<()> {
+    let (mut file, mut head, mut tail) = (File::open(path)?, [0; 100], vec![0; (256 << 10) - 100]);
+    while file.read_vectored(&mut [IoSliceMut::new(&mut head), IoSliceMut::new(&mut tail)])? > 0 {}
+    Ok(())
+}
+
+pub fn send(path: &Path) -> Result<()> {
+    let (file, sink) = (File::open(path)?, File::create("/dev/null")?);
+    while sendfile(&sink, &file, None, 1 << 30)? > 0 {}
+    Ok(())
+}
+
+/// Asks for far more than the pipe holds, each time.
+pub fn splice(path: &Path) -> Result<()> {
+    let (file, (mut reader, writer)) = (File::open(path)?, std::io::pipe()?);
+    loop {
+        // SAFETY: both descriptors are open, and null offsets stand for their own positions.
+        let moved =
+            unsafe { libc::splice(file.as_raw_fd(), null_mut(), writer.as_raw_fd(), null_mut(), 1 << 20, 0) };
+        ensure!(moved >= 0, "splice: {}", std::io::Error::last_os_error());
+        if moved == 0 {
+            return Ok(());
+        }
+        reader.read_exact(&mut vec![0; moved as usize])?;
+    }
+}
+
+pub fn touch_mapped(path: &Path) -> Result<()> {
+    let file = File::open(path)?;
+    let bytes = file.metadata()?.len() as usize;
+    // SAFETY: the mapping is new, is read only within the file's length, and is not used after it ends.
+    unsafe {
+        let start = mmap(null_mut(), bytes, ProtFlags::READ, MapFlags::SHARED, &file, 0)?;
+        for offset in (0..bytes).step_by(4096) {
+            start.cast::<u8>().add(offset).read_volatile();
+        }
+        Ok(munmap(start, bytes)?)
+    }
+}
+
+/// Drops the file's pages from the cache.
+pub fn evict(path: &Path) -> Result<()> {
+    let file = File::open(path)?;
+    file.sync_all()?;
+    Ok(fadvise(&file, 0, None, Advice::DontNeed)?)
+}
