@@ -3,7 +3,8 @@
 use std::path::PathBuf;
 
 use crate::options::CurveArgs;
-use crate::options::input::InputArgs;
+use crate::options::input::{self, InputArgs};
+use crate::options::report::CompareArgs;
 use crate::output;
 
 #[derive(clap::Args, Debug)]
@@ -16,9 +17,13 @@ pub struct Args {
     input: InputArgs,
     #[command(flatten)]
     curves: CurveArgs,
+    #[command(flatten)]
+    compare: CompareArgs,
 }
 
 pub fn run(args: Args) -> anyhow::Result<()> {
-    let (settings, options) = args.curves.resolve()?;
+    let (mut settings, options) = args.curves.resolve()?;
+    args.compare.apply(&mut settings);
+    options.files.paths().try_for_each(|path| input::refuse_as_output(path, &args.files))?;
     output::publish(&args.input.profiles(&args.files, &settings)?, &options)
 }

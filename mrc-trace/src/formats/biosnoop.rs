@@ -1,0 +1,127 @@
+//! What BCC's and libbpf-tools' biosnoop print: `TIME(s) COMM PID DISK T SECTOR BYTES LAT(ms)`,
+//! perhaps with more columns before the last. Times and order are those of completion.
+
+use mrc_core::Request;
+
+use super::events::rwbs_op;
+use super::{Format, Lines, Reader};
+use crate::error::{Fault, counted, quote};
+use crate::limits::{self, SECTOR_BYTES};
+use crate::stream::{Stream, Traits};
+use crate::text::number::{self, SECOND_NS};
+use crate::text::{MOST_TITLES, Parser, fields};
+
+pub static FORMAT: Format = Format {
+    name: "biosnoop",
+    aliases: &[],
+    about: "the text that biosnoop prints",
+    reader: Reader::Lines(Lines { recognizes, parser }),
+};
+
+const DAY_NS: u64 = 86_400 * SECOND_NS;
+
+fn recognizes(line: &[u8]) -> bool {
+    let words: Vec<&[u8]> = fields::words(line).collect();
+    let is_typical =
+        |at: usize| words[0].contains(&b'.') && words[at - 1].first().is_some_and(u8::is_ascii_lowercase);
+    is_header(&words)
+        || (words.len() >= 8
+            && flags_place(&words).is_some_and(is_typical)
+            && words[words.len() - 1].contains(&b'.'))
+}
+
+fn parser(stream: &mut Stream) -> Box<dyn Parser> {
+    stream.set_traits(Traits::TIMED);
+    Box::new(Biosnoop { titles_left: MOST_TITLES, lost_events: 0, clock_ns: 0 })
+}
+
+fn has(words: &[&[u8]], name: &str) -> bool {
+    words.iter().any(|word| word.eq_ignore_ascii_case(name.as_bytes()))
+}
+
+fn is_header(words: &[&[u8]]) -> bool {
+    ["COMM", "PID", "DISK", "LAT(ms)"].iter().all(|name| has(words, name))
+}
+
+/// Where the T column is. A command's name may be any number of words, so it is sought from the right.
+fn flags_place(words: &[&[u8]]) -> Option<usize> {
+    (2..words.len().saturating_sub(3)).rev().find(|&at| {
+        rwbs_op(words[at], true).is_some()
+            && (words[at + 1] == b"-1" || number::plain(words[at + 1]).is_some())
+            && number::plain(words[at + 2]).is_some()
+    })
+}
+
+struct Biosnoop {
+    titles_left: usize,
+    lost_events: u64,
+    /// The latest time of day, with the days before it.
+    clock_ns: u64,
+}
+
+impl Biosnoop {
+    /// Reads seconds, or the `23:59:59.123` of `biosnoop -t`.
+    fn time_ns(&mut self, text: &[u8]) -> Option<u64> {
+        let [hours, minutes, seconds] = text.split(|&byte| byte == b':').collect::<Vec<_>>()[..] else {
+            return number::nanoseconds(text, SECOND_NS).ok();
+        };
+        let minutes =
+            number::plain(hours).filter(|&h| h < 24)? * 60 + number::plain(minutes).filter(|&m| m < 60)?;
+        let seconds_ns = number::nanoseconds(seconds, SECOND_NS).ok().filter(|&ns| ns < 61 * SECOND_NS)?;
+        let today_ns =
+            (self.clock_ns / DAY_NS * DAY_NS).checked_add(minutes * 60 * SECOND_NS + seconds_ns)?;
+        let is_past_midnight = self.clock_ns.saturating_sub(today_ns) > DAY_NS / 2;
+        self.clock_ns = today_ns.checked_add(if is_past_midnight { DAY_NS } else { 0 })?;
+        Some(self.clock_ns)
+    }
+
+    fn other_line(&mut self, line: &[u8], words: &[&[u8]]) -> Result<(), Fault> {
+        match words {
+            _ if is_header(words) && !has(words, "SECTOR") => {
+                return Err(Fault::Fatal(
+                    "this biosnoop prints no sectors, so there is no curve to be had; use BCC's, or blkmrc record".into(),
+                ));
+            }
+            _ if is_header(words) => {}
+            [b"^C"] => {}
+            [b"Possibly", b"lost", count, ..] | [b"lost" | b"Lost", count, b"events", ..] => {
+                self.lost_events = self.lost_events.saturating_add(number::plain(count).unwrap_or(1));
+            }
+            _ if self.titles_left > 0 && !line.first().is_some_and(u8::is_ascii_digit) => {
+                self.titles_left -= 1
+            }
+            _ => return Err(Fault::Short(format!("{} is not a biosnoop row", quote(line)))),
+        }
+        Ok(())
+    }
+}
+
+impl Parser for Biosnoop {
+    fn line(&mut self, line: &[u8], stream: &mut Stream) -> Result<(), Fault> {
+        let words: Vec<&[u8]> = fields::words(line).collect();
+        let Some(at) = flags_place(&words) else { return self.other_line(fields::trim(line), &words) };
+        self.titles_left = 0;
+        let bytes = number::whole_field("size", words[at + 2])?;
+        let Some(op) = rwbs_op(words[at], bytes > 0).flatten() else { return Ok(()) };
+        // A command that addresses no sector, such as a SMART query, shows -1.
+        let sector = number::plain(words[at + 1]).filter(|&sector| sector != u64::MAX);
+        let Some(sector) = sector.or((bytes == 0).then_some(0)) else { return Ok(()) };
+        let time_ns =
+            self.time_ns(words[0]).ok_or_else(|| number::Flaw::Malformed.in_field("time", words[0]))?;
+        let response_ns =
+            number::nanoseconds(words[words.len() - 1], 1_000_000).unwrap_or(Request::NO_RESPONSE);
+        let request = limits::request(op, sector.saturating_mul(SECTOR_BYTES), bytes)?;
+        let handle = stream.volume(words[at - 1], None, time_ns)?;
+        stream.push(handle, Request { time_ns, response_ns, ..request });
+        Ok(())
+    }
+
+    fn finish(&mut self, stream: &mut Stream) {
+        if self.lost_events > 0 {
+            stream.warn(&format!(
+                "biosnoop lost {}, which the curves lack",
+                counted(self.lost_events, "request")
+            ));
+        }
+    }
+}

@@ -1,0 +1,27 @@
+//! CloudPhysics' virtual disk traces (Waldspurger et al., FAST 2015), in their CSV form.
+
+use super::{Format, Reader};
+use crate::table::{Layout, Table};
+use crate::text::number;
+
+pub static FORMAT: Format = Format {
+    name: "cloudphysics",
+    aliases: &[],
+    about: "CloudPhysics: version,time,op,size,lbn",
+    reader: Reader::Table(Table {
+        layouts: &[Layout::new(
+            "version,time,op,size,lbn",
+            "skip,time:s,op:scsi,size:bytes,offset:sectors",
+            is_typical,
+        )],
+
+        ..Table::PLAIN
+    }),
+};
+
+/// A code of 8 is too easily another format's size, so only the longer commands count.
+fn is_typical(row: &[&[u8]], _: Option<&[&[u8]]>) -> bool {
+    matches!(number::whole(row[0]), Ok(1 | 2))
+        && row[2].len() >= 2
+        && number::whole(row[3]).is_ok_and(|bytes| bytes % 512 == 0)
+}

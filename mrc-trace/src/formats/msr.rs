@@ -1,0 +1,42 @@
+//! The MSR Cambridge traces (Narayanan et al., FAST 2008), blkmrc's own recordings, and copies of
+//! either from which the columns that name the volume were dropped.
+
+use super::{Format, Reader};
+use crate::table::{Layout, Table};
+use crate::text::number::Decimal;
+
+pub static FORMAT: Format = Format {
+    name: "msr",
+    aliases: &[],
+    about: "MSR Cambridge, and recordings: Timestamp,Hostname,DiskNumber,Type,Offset,Size,ResponseTime",
+    reader: Reader::Table(Table {
+        layouts: &[
+            Layout::new(
+                "Timestamp,Hostname,DiskNumber,Type,Offset,Size,ResponseTime",
+                "time:filetime,host,volume,op,offset:bytes,size:bytes,response:100ns",
+                |_, _| true,
+            ),
+            shortened(
+                "Timestamp,Hostname,DiskNumber,Type,Offset,Size",
+                "time:filetime,host,volume,op,offset:bytes,size:bytes",
+            ),
+            shortened(
+                "Timestamp,Type,Offset,Size,ResponseTime",
+                "time:filetime,op,offset:bytes,size:bytes,response:100ns",
+            ),
+            shortened("Timestamp,Type,Offset,Size", "time:filetime,op,offset:bytes,size:bytes"),
+        ],
+        ..Table::PLAIN
+    }),
+};
+
+/// Any trace could have these columns. Only MSR's timestamps vouch for MSR's units.
+const fn shortened(header: &'static str, columns: &'static str) -> Layout {
+    Layout { header, columns, is_typical: has_filetime, header_suffices: false }
+}
+
+/// Whether the time, in ticks since 1601, lies between 1981 and 2076.
+fn has_filetime(row: &[&[u8]], _: Option<&[&[u8]]>) -> bool {
+    let ticks = Decimal::parse(row[0]).and_then(|time| time.times(1));
+    ticks.is_ok_and(|ticks| (120 * 10u128.pow(15)..150 * 10u128.pow(15)).contains(&ticks))
+}

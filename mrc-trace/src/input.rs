@@ -1,0 +1,73 @@
+//! Where a trace comes from, and what its file name says.
+
+use std::fs::File;
+use std::io::{self, Read};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use crate::Error;
+use crate::source::Source;
+
+enum Origin {
+    Path(PathBuf),
+    Reader(Box<dyn Read + Send>),
+}
+
+/// One trace file or stream, plain or compressed.
+pub struct Input {
+    pub(crate) name: String,
+    origin: Origin,
+}
+
+impl Input {
+    /// A file, which is opened only when its turn comes.
+    pub fn path(path: impl Into<PathBuf>) -> Self {
+        let path = path.into();
+        Self { name: path.display().to_string(), origin: Origin::Path(path) }
+    }
+
+    /// A stream, and what to call it in messages and volume names.
+    pub fn reader(name: impl Into<String>, reader: impl Read + Send + 'static) -> Self {
+        Self { name: name.into(), origin: Origin::Reader(Box::new(reader)) }
+    }
+
+    /// Opens and decompresses it, adding to `bytes_read` as the stored bytes go by.
+    pub(crate) fn open(self, bytes_read: &Arc<AtomicU64>) -> Result<Source, Error> {
+        let reader = match self.origin {
+            Origin::Path(path) => Box::new(File::open(path).map_err(Error::io("open", &self.name))?),
+            Origin::Reader(reader) => reader,
+        };
+        Source::new(self.name, Box::new(Counting { reader, bytes_read: bytes_read.clone() })).decompressed()
+    }
+}
+
+struct Counting {
+    reader: Box<dyn Read + Send>,
+    bytes_read: Arc<AtomicU64>,
+}
+
+impl Read for Counting {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let length = self.reader.read(buffer)?;
+        self.bytes_read.fetch_add(length as u64, Ordering::Relaxed);
+        Ok(length)
+    }
+}
+
+/// The `sda` of `sda.blktrace.3`, which all of a capture's per-CPU files share.
+pub(crate) fn capture_name(name: &str) -> Option<&str> {
+    let (capture, cpu) = name.rsplit_once(".blktrace.")?;
+    cpu.starts_with(|c: char| c.is_ascii_digit()).then_some(capture)
+}
+
+/// The `P6` of `traces/P6.lis.zst`.
+pub(crate) fn stem(name: &str) -> &str {
+    let file = Path::new(capture_name(name).unwrap_or(name)).file_name().and_then(|file| file.to_str());
+    let file = file.unwrap_or(name);
+    let file = [".gz", ".zst", ".xz"].iter().find_map(|suffix| file.strip_suffix(suffix)).unwrap_or(file);
+    match file.rsplit_once('.') {
+        Some((stem, extension)) if !stem.is_empty() && extension.chars().all(char::is_alphabetic) => stem,
+        _ => file,
+    }
+}

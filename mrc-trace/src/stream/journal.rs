@@ -1,0 +1,60 @@
+//! What the parser has to tell the user, kept where a run that is stopped early can still reach it.
+
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use crate::Summary;
+use crate::error::counted;
+
+/// A thousand damaged files should not bury the result.
+const MOST_WARNINGS: usize = 20;
+
+#[derive(Default)]
+struct Entries {
+    summary: Summary,
+    warnings_left_out: u64,
+    skipped_rows: u64,
+    first_skipped: String,
+}
+
+#[derive(Clone, Default)]
+pub(crate) struct Journal(Arc<Mutex<Entries>>);
+
+impl Journal {
+    fn entries(&self) -> MutexGuard<'_, Entries> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub fn warn(&self, warning: String) {
+        let mut entries = self.entries();
+        if entries.summary.warnings.len() < MOST_WARNINGS {
+            entries.summary.warnings.push(warning);
+        } else {
+            entries.warnings_left_out += 1;
+        }
+    }
+
+    pub fn detail(&self, detail: String) {
+        self.entries().summary.details.push(detail);
+    }
+
+    pub fn skip_row(&self, why: impl FnOnce() -> String) {
+        let mut entries = self.entries();
+        if entries.skipped_rows == 0 {
+            entries.first_skipped = why();
+        }
+        entries.skipped_rows += 1;
+    }
+
+    pub fn summary(&self) -> Summary {
+        let entries = self.entries();
+        let mut summary = entries.summary.clone();
+        if entries.warnings_left_out > 0 {
+            summary.warnings.push(format!("and {}", counted(entries.warnings_left_out, "more warning")));
+        }
+        if entries.skipped_rows > 0 {
+            let rows = counted(entries.skipped_rows, "bad row");
+            summary.warnings.push(format!("skipped {rows}; the first is {}", entries.first_skipped));
+        }
+        summary
+    }
+}

@@ -1,0 +1,180 @@
+//! Names the volumes of all files, and decides which of them, and which times, are selected.
+
+use std::collections::HashMap;
+use std::ops::Range;
+
+use mrc_core::{Presampled, Volume};
+
+use super::stretch::Stretch;
+use crate::error::{Fault, quote};
+use crate::{Grouping, Moment, Options, limits};
+
+/// What a format says of all the volumes in a file.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Traits {
+    pub timed: bool,
+    pub native_block_bytes: Option<u32>,
+    /// Its volumes are numbered within the trace, so that another file's volume 0 is another volume.
+    pub has_local_names: bool,
+}
+
+impl Traits {
+    pub const TIMED: Self = Self { timed: true, native_block_bytes: None, has_local_names: false };
+}
+
+/// Stands for a volume, selected or not.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Handle(pub(super) u32);
+
+pub(super) struct Track {
+    pub volume: Volume,
+    /// The name in its rows, without the file's label.
+    pub own_name: String,
+    /// The selected times; empty for a volume that is not selected.
+    pub window_ns: Range<u64>,
+    /// The time of the first request of its trace.
+    pub origin_ns: u64,
+    pub latest_ns: u64,
+    /// What the sink calls it, from its first selected request on.
+    pub number: Option<u16>,
+    pub stretch: Option<Box<Stretch>>,
+}
+
+impl Track {
+    pub fn is_called(&self, name: &str) -> bool {
+        self.volume.name == name || self.own_name == name
+    }
+}
+
+#[derive(Default)]
+pub(super) struct Volumes {
+    pub tracks: Vec<Track>,
+    by_name: HashMap<Vec<u8>, Handle>,
+    /// By the name in the current file's rows.
+    in_file: HashMap<Vec<u8>, Handle>,
+    pub traits: Traits,
+    pub has_several_files: bool,
+    label: String,
+    origin_ns: Option<u64>,
+}
+
+impl Volumes {
+    pub fn begin_file(&mut self, label: String, grouping: Grouping) {
+        if grouping != Grouping::Concatenated || self.label.is_empty() {
+            (self.label, self.origin_ns) = (label, None);
+        }
+        self.in_file.clear();
+    }
+
+    /// The volume that the current file's rows call `name`, which is empty if they name none.
+    pub fn find(
+        &mut self,
+        name: &[u8],
+        presampled: Option<Presampled>,
+        time_ns: u64,
+        options: &Options,
+    ) -> Result<Handle, Fault> {
+        let (handle, is_new_here) = match self.in_file.get(name) {
+            Some(&handle) => (handle, false),
+            None => (self.find_in_all(name, presampled, time_ns, options)?, true),
+        };
+        let track = &self.tracks[handle.0 as usize];
+        let difference = if track.volume.presampled != presampled {
+            "sampling"
+        } else if (track.volume.timed, track.volume.native_block_bytes)
+            != (self.traits.timed, self.traits.native_block_bytes)
+        {
+            "format"
+        } else {
+            if is_new_here {
+                self.origin_ns.get_or_insert(track.origin_ns);
+                self.in_file.insert(name.to_vec(), handle);
+            }
+            return Ok(handle);
+        };
+        Err(Fault::Fatal(format!(
+            "volume {:?} differs in its {difference} from its earlier rows; keep the parts in files of their own, and pass --separate",
+            track.volume.name
+        )))
+    }
+
+    fn find_in_all(
+        &mut self,
+        name: &[u8],
+        presampled: Option<Presampled>,
+        time_ns: u64,
+        options: &Options,
+    ) -> Result<Handle, Fault> {
+        if name.len() > limits::NAME_BYTES {
+            let limit = limits::NAME_BYTES;
+            return Err(Fault::Bad(format!(
+                "volume name {} is above the limit of {limit} bytes",
+                quote(name)
+            )));
+        }
+        let is_files_own = match options.grouping {
+            Grouping::ByName => self.traits.has_local_names,
+            Grouping::Concatenated => false,
+            Grouping::Separate => true,
+        };
+        let (own_name, label) = (legible(name), &self.label);
+        let full_name = match own_name.as_str() {
+            "" => label.clone(),
+            own if is_files_own && self.has_several_files && own != label => format!("{label}:{own}"),
+            own => own.to_owned(),
+        };
+        // A file that happens to be called like another's volume is not that volume.
+        let key = [full_name.as_bytes(), if name.is_empty() { b"\n" } else { b"" }].concat();
+        if let Some(&handle) = self.by_name.get(&key) {
+            return Ok(handle);
+        }
+        if self.tracks.len() == limits::VOLUMES {
+            return Err(Fault::Fatal(format!(
+                "the trace has more than the limit of {} volumes; check which column names them, or split the file",
+                limits::VOLUMES
+            )));
+        }
+        let Traits { timed, native_block_bytes, .. } = self.traits;
+        let origin_ns = *self.origin_ns.get_or_insert(time_ns);
+        let mut track = Track {
+            volume: Volume { timed, native_block_bytes, presampled, ..Volume::new(full_name) },
+            own_name,
+            window_ns: 0..0,
+            origin_ns,
+            latest_ns: 0,
+            number: None,
+            stretch: presampled.map(|filter| Box::new(Stretch::new(filter, options.clock_ops))),
+        };
+        if options.volumes.is_empty() || options.volumes.iter().any(|name| track.is_called(name)) {
+            if !timed && options.since.or(options.until).is_some() {
+                return Err(Fault::Fatal(
+                    "the trace has no timestamps, so --since and --until cannot apply".into(),
+                ));
+            }
+            let resolve = |moment| match moment {
+                Moment::AfterStart(ns) => origin_ns.saturating_add(ns),
+                Moment::Unix(ns) => ns,
+            };
+            track.window_ns = options.since.map_or(0, resolve)..options.until.map_or(u64::MAX, resolve);
+        }
+        let handle = Handle(self.tracks.len() as u32);
+        self.tracks.push(track);
+        self.by_name.insert(key, handle);
+        Ok(handle)
+    }
+
+    /// The first few names, for a message.
+    pub fn listing(&self) -> String {
+        const MOST: usize = 12;
+        let names: Vec<_> = self.tracks.iter().take(MOST).map(|t| format!("{:?}", t.volume.name)).collect();
+        match self.tracks.len() - names.len() {
+            0 => names.join(", "),
+            more => format!("{} and {more} more", names.join(", ")),
+        }
+    }
+}
+
+/// UTF-8, or else Latin-1, which unlike a lossy reading keeps different names different.
+fn legible(name: &[u8]) -> String {
+    str::from_utf8(name).map_or_else(|_| name.iter().map(|&byte| char::from(byte)).collect(), str::to_owned)
+}

@@ -1,0 +1,197 @@
+//! Finds the delimiter, the header and the layout that fit the start of a delimited file.
+
+use super::row::Shape;
+use super::{Columns, Layout, Table, TableParser, header};
+use crate::error::quote;
+use crate::formats::{self, Format, Reader};
+use crate::text::{Line, MOST_TITLES, fields};
+use crate::{Error, Options};
+
+/// How many rows decide. More would only delay the start.
+const SAMPLE_ROWS: usize = 64;
+
+type Fields<'a> = Vec<&'a [u8]>;
+
+/// The start of a file, split at one delimiter.
+struct Sample<'a> {
+    delimiter: u8,
+    /// The lines above the first that is mostly numbers, comments included.
+    titles: Vec<(Line<'a>, Fields<'a>)>,
+    /// All lines but comments, from the top.
+    rows: Vec<(Line<'a>, Fields<'a>)>,
+}
+
+impl<'a> Sample<'a> {
+    fn new(head: &[Line<'a>], delimiter: u8) -> Self {
+        let split = |line: &Line<'a>| (*line, fields::split(fields::unframed(line.text), delimiter));
+        let is_title = |(line, fields): &(Line, Fields)| {
+            let numbers = fields.iter().filter(|field| header::is_numeric(field)).count();
+            fields::is_comment(line.text)
+                || numbers * 2 < fields.iter().filter(|field| !field.is_empty()).count()
+        };
+        let titles: Vec<_> = head.iter().take(MOST_TITLES).map(split).take_while(is_title).collect();
+        let rows = head.iter().filter(|line| !fields::is_comment(line.text)).take(titles.len() + SAMPLE_ROWS);
+        Self { delimiter, rows: rows.map(split).collect(), titles }
+    }
+
+    /// The rows below all titles.
+    fn body(&self) -> &[(Line<'a>, Fields<'a>)] {
+        &self.rows[self.titles.iter().filter(|(line, _)| !fields::is_comment(line.text)).count()..]
+    }
+}
+
+/// One way to read the file, and how well it does. The better compares greater, field by field.
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+struct Score {
+    has_header: bool,
+    /// Rows that parse, and have what is typical of the format.
+    typical: usize,
+    parsed: usize,
+    as_wide: usize,
+    /// For a file that nothing fits: how far the delimiter splits it.
+    fields: usize,
+}
+
+struct Candidate<'a> {
+    score: Score,
+    format: &'static Format,
+    table: &'static Table,
+    shape: Shape,
+    sample: &'a Sample<'a>,
+    header: Option<Line<'a>>,
+}
+
+fn score(sample: &Sample, shape: &Shape, is_typical: impl Fn(&[&[u8]], Option<&[&[u8]]>) -> bool) -> Score {
+    let mut score = Score::default();
+    let mut previous = None;
+    for (_, fields) in &sample.rows {
+        score.fields += fields.len();
+        score.as_wide += usize::from(shape.has_width_of(fields));
+        if shape.resembles(fields) {
+            score.parsed += 1;
+            score.typical += usize::from(is_typical(fields, previous));
+            previous = Some(&fields[..]);
+        }
+    }
+    score
+}
+
+/// The layout as the sample's header arranges it, or else as it is published.
+fn candidate<'a>(
+    sample: &'a Sample<'a>,
+    (format, table): (&'static Format, &'static Table),
+    layout: &Layout,
+    options: &Options,
+) -> Candidate<'a> {
+    let Columns(columns) = layout.columns.parse().expect("the built-in layouts are valid");
+    let block_bytes = options.block_bytes_or_default();
+    let arranged = sample.titles.iter().rev().find_map(|(line, names)| {
+        header::arrange(names, layout.header, &columns).map(|arranged| (*line, arranged))
+    });
+    let Some((line, (places, columns))) = arranged else {
+        let shape = Shape::new(columns, sample.delimiter, table.is_open_ended, block_bytes);
+        return Candidate {
+            score: score(sample, &shape, layout.is_typical),
+            format,
+            table,
+            shape,
+            sample,
+            header: None,
+        };
+    };
+    let shape = Shape::new(columns, sample.delimiter, table.is_open_ended, block_bytes);
+    let mut score = score(sample, &shape, |fields, _| {
+        let published: Fields =
+            places.iter().map(|place| place.map_or(&b""[..], |place| fields[place])).collect();
+        (layout.is_typical)(&published, None)
+    });
+    // Prose may hold the same words, but among many others.
+    let is_borne_out = score.parsed > 0 || shape.columns.len() <= places.len();
+    score.has_header =
+        (layout.header_suffices && is_borne_out) || score.typical > 0 || options.format.is_some();
+    Candidate { score, format, table, shape, sample, header: Some(line) }
+}
+
+/// The parser for a delimited file, and the name of its format.
+pub fn detect(name: &str, head: &[Line], options: &Options) -> Result<(TableParser, &'static str), Error> {
+    let occurs = |delimiter: &u8| {
+        *delimiter == fields::SPACES || head.iter().any(|line| line.text.contains(delimiter))
+    };
+    let samples: Vec<Sample> =
+        fields::DELIMITERS.into_iter().filter(occurs).map(|d| Sample::new(head, d)).collect();
+    if let Some(Columns(columns)) = &options.columns {
+        let shape = |sample: &Sample| {
+            Shape::new(columns.clone(), sample.delimiter, true, options.block_bytes_or_default())
+        };
+        // Of equals `max_by_key` takes the last, and the first delimiter is preferred.
+        let best = samples.iter().rev().max_by_key(|sample| score(sample, &shape(sample), |_, _| true));
+        return Ok((
+            TableParser::new(&Table::PLAIN, shape(best.expect("spaces always count")), None),
+            "--columns",
+        ));
+    }
+    let mut candidates = Vec::new();
+    for &format in options.format.as_ref().map_or(formats::ALL, std::slice::from_ref) {
+        let Reader::Table(table) = &format.reader else { continue };
+        for sample in &samples {
+            candidates.extend(
+                table.layouts.iter().map(|layout| candidate(sample, (format, table), layout, options)),
+            );
+        }
+    }
+    let best = candidates.iter().rev().max_by_key(|candidate| candidate.score).expect("a table has a layout");
+    if options.format.is_none() {
+        check_certain(name, best, &candidates, &samples)?;
+    }
+    let is_above_header = |line: &&Line| best.header.is_some_and(|header| line.number <= header.number);
+    let titles =
+        head.iter().take_while(is_above_header).filter(|line| !fields::is_comment(line.text)).count();
+    Ok((TableParser::new(best.table, best.shape.clone(), best.header.map(|_| titles)), best.format.name()))
+}
+
+/// Refuses a file that no format fits well, or more than one.
+fn check_certain(name: &str, best: &Candidate, all: &[Candidate], samples: &[Sample]) -> Result<(), Error> {
+    let has_other_header = best.header.is_none()
+        && best
+            .sample
+            .titles
+            .last()
+            .is_some_and(|(_, names)| header::contradicts(names, &best.shape.columns));
+    let fits = best.score.typical > 0 && best.score.typical * 3 >= best.sample.body().len();
+    if !best.score.has_header && (!fits || has_other_header) {
+        return Err(unknown(name, samples));
+    }
+    let merit = |candidate: &Candidate| (candidate.score.has_header, candidate.score.typical);
+    let mut rivals: Vec<&Format> =
+        all.iter().filter(|other| merit(other) == merit(best)).map(|c| c.format).collect();
+    rivals.dedup_by_key(|format| format.name());
+    if rivals.len() == 1 {
+        return Ok(());
+    }
+    let choices: Vec<String> = rivals
+        .iter()
+        .map(|format| format!("\n  --input-format {:<14} {}", format.name(), format.about()))
+        .collect();
+    Err(Error::Refused(format!(
+        "{name} is ambiguous: its {} columns do not say what they hold, or whether in sectors or bytes. Pass one of these, or --columns:{}",
+        best.shape.columns.len(),
+        choices.concat()
+    )))
+}
+
+fn unknown(name: &str, samples: &[Sample]) -> Error {
+    let suggested = samples.iter().find_map(|sample| {
+        sample.titles.iter().rev().find_map(|(line, names)| Some((line.number, header::suggestion(names)?)))
+    });
+    if let Some((number, columns)) = suggested {
+        return Error::Refused(format!(
+            "{name}:{number}: this header is of no known format, so the units are unknown. Pass --columns {columns}, with bytes, sectors or blocks for lengths, and s, ms, us or ns for times"
+        ));
+    }
+    let first = samples.iter().find_map(|sample| sample.body().first()).or(samples[0].rows.first());
+    let (number, text) = first.map_or((1, &b""[..]), |(line, _)| (line.number, fields::trim(line.text)));
+    Error::Refused(format!(
+        "{name}:{number}: {} is not a row of any known trace format; name the format with --input-format, or describe the columns with --columns",
+        quote(text)
+    ))
+}

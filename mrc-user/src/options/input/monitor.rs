@@ -1,0 +1,66 @@
+//! The progress bar, and Ctrl-C, while traces are read.
+
+use std::ops::ControlFlow;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, LazyLock};
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result};
+use indicatif::{ProgressBar, ProgressStyle};
+use signal_hook::consts::{SIGINT, SIGTERM};
+use signal_hook::flag;
+
+/// Most traces take less, and a bar would only flicker.
+const QUIET: Duration = Duration::from_millis(300);
+
+/// While this is clear, a signal sets it. While it is set, a signal ends the process as usual.
+/// Handlers cannot be taken back, so all runs share these.
+static IS_STOPPED: LazyLock<std::io::Result<Arc<AtomicBool>>> = LazyLock::new(|| {
+    let is_stopped = Arc::new(AtomicBool::new(true));
+    for signal in [SIGINT, SIGTERM] {
+        flag::register_conditional_default(signal, is_stopped.clone())?;
+        flag::register(signal, is_stopped.clone())?;
+    }
+    Ok(is_stopped)
+});
+
+pub struct Monitor {
+    /// Draws on standard error, and only if that is a terminal.
+    bar: ProgressBar,
+    start: Instant,
+    is_stopped: &'static AtomicBool,
+}
+
+impl Monitor {
+    pub fn start(stored_bytes: Option<u64>) -> Result<Self> {
+        let (bar, template) = match stored_bytes {
+            Some(bytes) => (
+                ProgressBar::new(bytes),
+                "{wide_bar} {percent}% of {total_bytes}, {bytes_per_sec}, {eta} left",
+            ),
+            None => (ProgressBar::no_length(), "{bytes} read, {bytes_per_sec}"),
+        };
+        bar.set_style(ProgressStyle::with_template(template)?);
+        let is_stopped = IS_STOPPED.as_ref().context("cannot catch Ctrl-C")?;
+        is_stopped.store(false, Ordering::SeqCst);
+        Ok(Self { bar, start: Instant::now(), is_stopped })
+    }
+
+    pub fn advance(&self, bytes_read: u64) -> ControlFlow<()> {
+        if self.start.elapsed() > QUIET {
+            self.bar.set_position(bytes_read);
+        }
+        if self.is_stopped.load(Ordering::SeqCst) {
+            ControlFlow::Break(())
+        } else {
+            ControlFlow::Continue(())
+        }
+    }
+}
+
+impl Drop for Monitor {
+    fn drop(&mut self) {
+        self.is_stopped.store(true, Ordering::SeqCst);
+        self.bar.finish_and_clear();
+    }
+}
