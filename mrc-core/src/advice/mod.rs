@@ -154,9 +154,9 @@ pub fn advise(profile: &Profile, goal: &Goal) -> Option<Advice> {
     if limit_bytes.is_none() && !helps(&shape) {
         advice.verdict = Verdict::NoHelp;
     } else if limit_bytes.is_none() {
-        let (verdict, cache_bytes) = choose(&shape, &cliffs, profile);
+        let (verdict, cache_bytes) = choose(&shape, &cliffs, curve, profile);
         (advice.verdict, worthwhile) = (verdict, Some(at(cache_bytes)));
-        advice.saturation = Some(at(shape.saturation()));
+        advice.saturation = Some(at(shape.saturation().max(cache_bytes)));
         if matches!(verdict, Verdict::Cliff | Verdict::Diminishing) {
             advice.knees = shape.knees(&cliffs).into_iter().map(at).collect();
         }
@@ -168,7 +168,7 @@ pub fn advise(profile: &Profile, goal: &Goal) -> Option<Advice> {
     advice.advised = advice.target.or(worthwhile);
     advice.setback = advice.advised.and_then(|advised| setback(curve, &advised));
     let reads = Shape::new(curve, |point| point.read_miss_ratio).filter(helps);
-    advice.for_reads = reads.map(|reads| at(choose(&reads, &reads.cliffs(), profile).1));
+    advice.for_reads = reads.map(|reads| at(choose(&reads, &reads.cliffs(), curve, profile).1));
     Some(advice)
 }
 
@@ -192,7 +192,7 @@ fn most_accurate(profile: &Profile) -> Option<(usize, &Curve)> {
     profile.curves.iter().enumerate().filter(|(_, curve)| curve.policy == policy).min_by_key(|(_, c)| rank(c))
 }
 
-fn choose(shape: &Shape, cliffs: &[(u64, u64)], profile: &Profile) -> (Verdict, u64) {
+fn choose(shape: &Shape, cliffs: &[(u64, u64)], curve: &Curve, profile: &Profile) -> (Verdict, u64) {
     let saturation = shape.saturation();
     if saturation <= TOKEN_BLOCKS * u64::from(profile.block_bytes) {
         return (Verdict::AnySize, saturation);
@@ -202,9 +202,19 @@ fn choose(shape: &Shape, cliffs: &[(u64, u64)], profile: &Profile) -> (Verdict, 
     }
     let cache_bytes = shape.worthwhile();
     match cliffs.iter().find(|&&cliff| shape::is_on(cliff, cache_bytes)) {
-        Some(&(_, past)) => (Verdict::Cliff, past.max(cache_bytes)),
+        Some(&(_, past)) => (Verdict::Cliff, clear_of_cliff(curve, past.max(cache_bytes))),
         None => (Verdict::Diminishing, cache_bytes),
     }
+}
+
+/// A sample places a cliff only roughly, and falling short of one is costly. This is the size at
+/// which the top of the error band has fallen too.
+fn clear_of_cliff(curve: &Curve, past_bytes: u64) -> u64 {
+    let error = |point: &Point| point.band.map_or(0.0, |(_, high)| high - point.miss_ratio);
+    let beyond = curve.at((past_bytes as f64 * shape::CLIFF_WIDTH) as u64);
+    let mut near =
+        curve.points.iter().filter(|point| (past_bytes..beyond.cache_bytes).contains(&point.cache_bytes));
+    near.find(|point| error(point) <= error(&beyond) + 0.01).unwrap_or(&beyond).cache_bytes
 }
 
 fn setback(curve: &Curve, advised: &Point) -> Option<Point> {

@@ -7,8 +7,10 @@ const NOTHING: f64 = 0.001;
 /// The most that a straight curve strays from its chord, as a share of its whole gain. Uniform
 /// random I/O bends this much when each block is referred to about twice.
 const STRAIGHT: f64 = 0.15;
-/// A cliff falls while the size grows by this factor.
-const CLIFF_WIDTH: f64 = 1.15;
+/// A cliff falls while the size grows by at most this factor.
+pub const CLIFF_WIDTH: f64 = 1.15;
+/// A sheer cliff at the end of a slope stands out only in a narrower window.
+const SHEER_WIDTH: f64 = 1.03;
 /// How many times steeper a cliff is than the stretch before it.
 const CLIFF_STEEPNESS: f64 = 4.0;
 const MOST_CLIFFS: usize = 3;
@@ -85,31 +87,49 @@ impl Shape {
         // Hits that a token cache gets too are no reason to stop early: it is the misses that cost.
         let for_sale = self.at(self.saturation() as f64 / 1000.0) - self.floor();
         let slack = (0.1 * for_sale).max(0.02).min(0.1 * (1.0 - self.floor()));
-        let start = self.step(self.first_above_floor(slack));
+        let start = self.off_plateau(self.step(self.first_above_floor(slack)));
         let price = 0.5 * (1.0 - start.1) / start.0 as f64;
         let cost = |step: &Step| step.1 + price * step.0 as f64;
         self.between(start.0, self.saturation()).min_by(|a, b| cost(a).total_cmp(&cost(b))).unwrap_or(start).0
+    }
+
+    /// A size above the curve's convex hull is a poor buy: less gets nearly as much, or a little
+    /// more gets much more. This moves it to the end of that stretch whose miss ratio is nearer.
+    fn off_plateau(&self, step: Step) -> Step {
+        let mut hull = vec![(0, 1.0)];
+        for &next in &self.steps {
+            while let [.., from, middle] = hull[..]
+                && middle.1 >= chord(from, next, middle.0 as f64)
+            {
+                hull.pop();
+            }
+            hull.push(next);
+        }
+        let next = hull.partition_point(|corner| corner.0 < step.0).clamp(1, hull.len() - 1);
+        let (below, above) = (hull[next - 1], hull[next]);
+        match step.1 - chord(below, above, step.0 as f64) {
+            ..=NOTHING => step,
+            _ if below.0 > 0 && below.1 - step.1 < step.1 - above.1 => below,
+            _ => above,
+        }
     }
 
     /// The largest cliffs, ascending, each as a size just too small and the size that gains the fall.
     pub fn cliffs(&self) -> Vec<(u64, u64)> {
         let mut spans: Vec<(u64, u64)> = Vec::new();
         for pair in self.steps.windows(2) {
-            let (bytes, miss_ratio) = pair[1];
-            let short = self.step(pair[0].0.min((bytes as f64 / CLIFF_WIDTH) as u64));
-            let fall = short.1 - miss_ratio;
-            let slope_before = (self.at(short.0 as f64 / 2.0) - short.1) / (short.0 as f64 / 2.0);
-            // Near the floor, a small fall can still halve the load on the device.
-            let matters = fall >= 0.05 || (fall >= 0.01 && fall >= miss_ratio);
-            if matters && fall / (bytes - short.0) as f64 >= CLIFF_STEEPNESS * slope_before {
-                match spans.last_mut() {
-                    Some(span) if short.0 <= span.1 => span.1 = bytes,
-                    _ => spans.push((short.0, bytes)),
-                }
+            let low = |width: f64| pair[0].0.min((pair[1].0 as f64 / width) as u64);
+            let Some(low) =
+                [CLIFF_WIDTH, SHEER_WIDTH].map(low).into_iter().find(|&low| self.is_cliff(low, pair[1]))
+            else {
+                continue;
+            };
+            match spans.last_mut() {
+                Some(span) if low <= span.1 => span.1 = pair[1].0,
+                _ => spans.push((low, pair[1].0)),
             }
         }
-        let mut cliffs: Vec<(u64, u64)> =
-            spans.into_iter().map(|span| (span.0, self.end_of_fall(span))).collect();
+        let mut cliffs: Vec<(u64, u64)> = spans.into_iter().map(|span| self.steep_part(span)).collect();
         let fall = |cliff: &(u64, u64)| self.step(cliff.0).1 - self.step(cliff.1).1;
         cliffs.sort_by(|a, b| fall(b).total_cmp(&fall(a)));
         cliffs.truncate(MOST_CLIFFS);
@@ -117,11 +137,20 @@ impl Shape {
         cliffs
     }
 
-    /// The size in a span after which the curve falls at under a quarter of the span's mean slope.
-    fn end_of_fall(&self, (low, high): (u64, u64)) -> u64 {
-        let price = (self.step(low).1 - self.step(high).1) / (high - low) as f64 / CLIFF_STEEPNESS;
-        let cost = |step: &Step| step.1 + price * step.0 as f64;
-        self.between(low, high).min_by(|a, b| cost(a).total_cmp(&cost(b))).map_or(high, |step| step.0)
+    fn is_cliff(&self, low_bytes: u64, (high_bytes, miss_ratio): Step) -> bool {
+        let (low, half) = (self.step(low_bytes), low_bytes as f64 / 2.0);
+        let fall = low.1 - miss_ratio;
+        // Near the floor, a small fall can still halve the load on the device.
+        let matters = fall >= 0.05 || (fall >= 0.01 && fall >= miss_ratio);
+        matters && fall / (high_bytes - low_bytes) as f64 >= CLIFF_STEEPNESS * (self.at(half) - low.1) / half
+    }
+
+    /// Trims from a span the ends that fall at under half of its mean slope.
+    fn steep_part(&self, (low, high): (u64, u64)) -> (u64, u64) {
+        let price = (self.step(low).1 - self.step(high).1) / (high - low) as f64 / 2.0;
+        let by_cost = |a: &Step, b: &Step| (a.1 + price * a.0 as f64).total_cmp(&(b.1 + price * b.0 as f64));
+        let past = self.between(low, high).min_by(by_cost).map_or(high, |step| step.0);
+        (self.between(low, past.saturating_sub(1)).max_by(by_cost).map_or(low, |step| step.0), past)
     }
 
     /// Up to three bends that are not cliffs, ascending: the size furthest below the curve's

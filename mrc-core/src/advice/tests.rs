@@ -41,12 +41,12 @@ fn assert_share(point: Option<Point>, range: std::ops::RangeInclusive<f64>) {
 
 #[test]
 fn a_loop_has_one_cliff_at_its_size_sampled_or_not() {
-    for (level, least) in [(0, 1.0), (3, 0.99)] {
+    for (level, most) in [(0, 1.01), (3, 1.03), (6, 1.1)] {
         let settings = Settings { sampling: Some(Sampling::FixedRate(level)), ..Settings::default() };
         let advice = plain(&Pipeline::run(settings, reads(looping(BLOCKS).take(40_000))).unwrap());
         assert_eq!((advice.verdict, advice.cliffs.len(), advice.knees.len()), (Verdict::Cliff, 1, 0));
-        assert_share(advice.advised, least..=1.01);
-        assert_eq!(advice.advised, Some(advice.cliffs[0].past));
+        assert_share(advice.advised, 1.0..=most);
+        assert_share(Some(advice.cliffs[0].short), 0.98..=1.01);
         assert!(advice.cliffs[0].short.miss_ratio > 0.99);
         assert!((advice.first_touch_ratio - 0.25).abs() < 0.01 && !advice.is_still_growing());
     }
@@ -156,6 +156,13 @@ fn a_curve_that_rises_again_is_advised_at_a_size_that_is_truly_good() {
     let advice = plain(&profile);
     assert_eq!(advice.advised.unwrap().miss_ratio, 0.06);
     assert_eq!(advice.setback.unwrap().miss_ratio, 0.3);
+}
+
+#[test]
+fn a_size_in_the_middle_of_a_plateau_is_never_advised() {
+    let plateau =
+        [(0.001, 0.9), (0.01, 0.3), (0.05, 0.15), (0.3, 0.14), (0.6, 0.13), (0.9, 0.125), (1.0, 0.05)];
+    assert_share(plain(&drawn(&plateau)).advised, 0.05..=0.05);
 }
 
 #[test]

@@ -124,7 +124,12 @@ fn table_sizes(volume: &Assessment) -> BTreeMap<u64, Vec<&'static str>> {
     }
     let axis = Axis::fitting(volume.profile, volume.advised().map(|point| point.cache_bytes));
     let is_apart = |&bytes: &u64| bytes > 0 && marked.keys().all(|&mark| mark.abs_diff(bytes) > bytes / 32);
-    let round: Vec<u64> = axis.ticks(8).into_iter().filter(is_apart).collect();
+    // Even steps would skip the head, where a small budget has to choose.
+    let ticks = axis.ticks(8);
+    let has_gained =
+        |&bytes: &u64| volume.profile.curves.iter().any(|curve| curve.at(bytes).miss_ratio < 0.98);
+    let head = ticks.get(1).filter(|_| !axis.is_logarithmic()).map(|step| step / 4).filter(has_gained);
+    let round: Vec<u64> = head.into_iter().chain(ticks).filter(is_apart).collect();
     marked.extend(round.into_iter().map(|bytes| (bytes, Vec::new())));
     marked
 }
@@ -151,7 +156,11 @@ fn models(curves: &[Curve]) -> Option<Table> {
     }
     let row = |curve: &Curve| {
         let truth = curve.comparison.filter(|c| c.is_truth).map(|_| "ground truth".to_owned());
-        let details = curve.details.iter().map(|(name, &value)| format!("{}={}", plain(name), number(value)));
+        let detail = |(name, &value): (&String, &f64)| match name.strip_suffix("_bytes") {
+            Some(name) => format!("{} {}", plain(name), units::size(value as u64)),
+            None => format!("{} {}", plain(name), number(value)),
+        };
+        let details = curve.details.iter().map(|named| detail(named).replace('_', " "));
         let remark = truth.into_iter().chain(details).collect::<Vec<_>>().join(", ");
         Row::new([plain(&curve.model), curve.policy.to_string(), units::rate(curve.sample_rate)], remark)
     };

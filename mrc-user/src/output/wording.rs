@@ -1,6 +1,6 @@
 //! Advice in plain words.
 
-use mrc_core::advice::{Advice, Verdict};
+use mrc_core::advice::{Advice, Cliff, Verdict};
 use mrc_core::{Curve, Ops, Point, Profile, Source, Unit};
 
 use super::Options;
@@ -72,26 +72,49 @@ impl Wording<'_> {
         if self.advice.is_too_lossy() {
             return Vec::new();
         }
-        let mut reasons = Vec::from_iter(self.missed_target());
+        let mut reasons = Vec::from_iter(self.missed_target().or(self.doubtful_target()));
         reasons.extend(self.shape());
-        reasons.extend(self.advice.cliffs.iter().map(|cliff| {
-            let (past, short) = (cliff.past, cliff.short);
-            let is_advised = self.advice.verdict == Verdict::Cliff && Some(past) == self.advice.advised;
-            format!(
-                "There is a cliff at {}, which hits {}, where {} hits {}.{}",
-                size(past),
-                hits(past),
-                size(short),
-                hits(short),
-                if is_advised { " Leave room for growth, and for the cache's own metadata." } else { "" }
-            )
-        }));
+        reasons.extend(self.advice.cliffs.iter().map(|cliff| self.cliff(cliff)));
         reasons.extend(
             [self.saturation(), self.floor(), self.writes(), self.latency(), self.better_policy()]
                 .into_iter()
                 .flatten(),
         );
         reasons
+    }
+
+    fn cliff(&self, &Cliff { short, past, .. }: &Cliff) -> String {
+        let is_sheer = past.cache_bytes - short.cache_bytes < past.cache_bytes / 32;
+        let place = if is_sheer {
+            format!("at {}", size(past))
+        } else {
+            format!("from {} to {}", size(short), size(past))
+        };
+        let is_just_past = |advised: Point| {
+            (past.cache_bytes..past.cache_bytes + past.cache_bytes / 6).contains(&advised.cache_bytes)
+        };
+        let margin = " Leave room for growth, and for the cache's own metadata.";
+        let margin = if self.advice.advised.is_some_and(is_just_past) { margin } else { "" };
+        format!(
+            "There is a cliff {place}: the hit ratio jumps from {} to {}.{margin}",
+            hits(short),
+            hits(past)
+        )
+    }
+
+    /// Said where the sample leaves it open whether the advised size reaches the target.
+    fn doubtful_target(&self) -> Option<String> {
+        let (target, goal) = self.advice.target.zip(self.options.goal.hit_ratio)?;
+        let worst = |point: &Point| 1.0 - point.band.map_or(point.miss_ratio, |(_, high)| high);
+        let sure = self
+            .curve()
+            .points
+            .iter()
+            .find(|point| point.cache_bytes > target.cache_bytes && worst(point) >= goal);
+        let sure = sure.map_or(String::new(), |&point| format!("; {} is safe", size(point)));
+        (worst(&target) < goal - 0.01).then(|| {
+            format!("Allowing for sampling error, it may hit only {}{sure}.", percent(worst(&target)))
+        })
     }
 
     fn missed_target(&self) -> Option<String> {
@@ -126,9 +149,15 @@ impl Wording<'_> {
 
     fn saturation(&self) -> Option<String> {
         let saturation = self.advice.saturation?;
-        let gains = self.advice.advised.is_some_and(|advised| advised.cache_bytes != saturation.cache_bytes);
-        let gain = if gains { format!(", which hits {},", hits(saturation)) } else { String::new() };
-        Some(format!("More than {}{gain} buys nothing.", size(saturation)))
+        Some(if self.advice.advised.is_some_and(|advised| hits(advised) == hits(saturation)) {
+            "More buys nothing.".into()
+        } else {
+            format!(
+                "The most worth having is {}, which hits {}; more buys nothing.",
+                size(saturation),
+                hits(saturation)
+            )
+        })
     }
 
     fn floor(&self) -> Option<String> {
