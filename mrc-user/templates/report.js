@@ -47,10 +47,12 @@ function drawStop(layer, keys, stop) {
     if (key) add(row, "span", "", key.textContent ?? "");
     add(row, "span", "", value[1]);
   });
+  // The values go in the half that the first curve leaves free.
+  tip.style[(stop.values[0]?.[0] ?? 0) < 50 ? "bottom" : "top"] = "8px";
   const chart = layer.getBoundingClientRect();
   const x = (stop.x / 100) * chart.width;
   const beside = stop.x < 50 ? x + 12 : x - 12 - tip.offsetWidth;
-  tip.style.left = `${Math.max(-chart.left, Math.min(beside, chart.width - tip.offsetWidth))}px`;
+  tip.style.left = `${Math.max(8 - chart.left, Math.min(beside, chart.width - tip.offsetWidth))}px`;
 }
 
 /**

@@ -22,6 +22,8 @@ const MOST_GROWTH: f64 = 0.05;
 const LEAST_SETBACK: f64 = 0.02;
 /// Caches of up to this many blocks only catch requests that follow each other closely.
 const TOKEN_BLOCKS: u64 = 16;
+/// In a cache of fewer sampled blocks, one hot block in or out of the sample makes a step or a bend.
+const LEAST_SAMPLES: f64 = 64.0;
 
 /// What the buyer wants, and knows about the hardware.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -129,7 +131,7 @@ pub fn advise(profile: &Profile, goal: &Goal) -> Option<Advice> {
     let shape = Shape::new(curve, |point| Some(point.miss_ratio))?;
     let at = |cache_bytes: u64| curve.at(cache_bytes);
     let limit_bytes = limit_bytes(profile, curve);
-    let cliffs = shape.cliffs();
+    let mut cliffs = shape.cliffs();
     let mut advice = Advice {
         curve: index,
         verdict: Verdict::Inconclusive,
@@ -160,7 +162,13 @@ pub fn advise(profile: &Profile, goal: &Goal) -> Option<Advice> {
         if matches!(verdict, Verdict::Cliff | Verdict::Diminishing) {
             advice.knees = shape.knees(&cliffs).into_iter().map(at).collect();
         }
+        let least_bytes = match curve.sample_rate {
+            1.0 => TOKEN_BLOCKS * u64::from(profile.block_bytes),
+            rate => (LEAST_SAMPLES * f64::from(profile.block_bytes) / rate) as u64,
+        };
+        advice.knees.retain(|knee| knee.cache_bytes >= least_bytes);
         if verdict != Verdict::AnySize {
+            cliffs.retain(|&cliff| cliff.1 >= least_bytes || shape::is_on(cliff, cache_bytes));
             advice.cliffs =
                 cliffs.iter().map(|&(short, past)| Cliff { short: at(short), past: at(past) }).collect();
         }

@@ -98,6 +98,16 @@ fn zipf_has_diminishing_returns_and_needs_less_the_more_skewed_it_is() {
 }
 
 #[test]
+fn steps_at_the_head_of_a_sampled_curve_are_not_cliffs() {
+    for seed in 0..8 {
+        let settings =
+            Settings { sampling: Some(Sampling::FixedRate(4)), seed: Some(seed), ..Settings::default() };
+        let advice = plain(&Pipeline::run(settings, reads(zipf(5 * BLOCKS, 1.0, 1).take(200_000))).unwrap());
+        assert_eq!((advice.verdict, advice.cliffs), (Verdict::Diminishing, Vec::new()));
+    }
+}
+
+#[test]
 fn hits_that_any_cache_gets_do_not_hide_the_ones_that_need_room() {
     let advice = plain(&profile(looping(BLOCKS).take(50_000).flat_map(|block| [block; 16])));
     assert_eq!(advice.verdict, Verdict::Cliff);

@@ -3,15 +3,14 @@
 //! Labels are placed in percent, and lines in a box that stretches, so that one drawing fits any
 //! width while its text keeps its size.
 
-use std::time::Duration;
-
 use askama::Template;
 use mrc_core::{Mark, Point, Profile};
 use serde::Serialize;
 
 use super::assessment::{Assessment, label};
 use super::axis::Axis;
-use super::figures::{number, percent_cell, size_up, time};
+use super::clock::Clock;
+use super::figures::{percent_cell, size_up, time};
 use super::sizes;
 use crate::units;
 
@@ -133,57 +132,55 @@ impl Chart {
         let values = [&start].into_iter().chain(&profile.timeline);
         let values = values
             .map(|mark| (mark, axis.position(mark.working_set_bytes), units::size(mark.working_set_bytes)));
-        Self::history("Working set", profile, axis.ticks(5).into_iter().map(tick).collect(), values.collect())
+        Self::history(
+            "Working set",
+            &Clock::new(profile)?,
+            axis.ticks(5).into_iter().map(tick).collect(),
+            values.collect(),
+        )
     }
 
-    /// The first curve's miss ratio from each mark to the next, in a cache of 2^`octave` blocks.
+    /// The first curve's miss ratio in each stretch of the run, in a cache of 2^`octave` blocks.
     pub fn miss_ratio(profile: &Profile, octave: usize) -> Option<Self> {
+        let clock = Clock::new(profile)?;
         let misses = |mark: &Mark| mark.misses.get(octave).or(mark.misses.last()).copied();
-        let start = Mark::default();
-        let stretches = [&start].into_iter().chain(&profile.timeline).zip(&profile.timeline);
-        let values =
-            stretches.filter(|(before, mark)| mark.counted > before.counted).filter_map(|(before, mark)| {
+        let (start, mut values) = (Mark::default(), Vec::new());
+        let mut before = &start;
+        for mark in &profile.timeline {
+            // Marks crowd together in a burst. They are merged, or the line would be a blot.
+            let is_wide =
+                clock.position(mark) - clock.position(before) >= 0.01 || clock.position(mark) >= 1.0;
+            if mark.counted <= 0.0 {
+                before = mark;
+            } else if is_wide && mark.counted > before.counted {
                 let ratio = (misses(mark)? - misses(before).unwrap_or(0.0)) / (mark.counted - before.counted);
-                Some((mark, ratio.clamp(0.0, 1.0), percent_cell(ratio.clamp(0.0, 1.0))))
-            });
-        Self::history("Miss ratio", profile, ratio_ticks(), values.collect())
+                let ratio = ratio.clamp(0.0, 1.0);
+                values.extend([before, mark].map(|end| (end, ratio, percent_cell(ratio))));
+                before = mark;
+            }
+        }
+        let mut chart = Self::history("Miss ratio", &clock, ratio_ticks(), values)?;
+        // Each stretch is drawn from both of its ends, and told at the second.
+        chart.stops = chart.stops.into_iter().skip(1).step_by(2).collect();
+        Some(chart)
     }
 
-    /// One series over time, or over references where there are no times. Each value is a mark, a
-    /// height from 0 to 1, and the same in words.
+    /// One series through a run. Each value is a mark, a height from 0 to 1, and the same in words.
     fn history(
         name: &str,
-        profile: &Profile,
+        clock: &Clock,
         y_ticks: Vec<Label>,
         values: Vec<(&Mark, f64, String)>,
     ) -> Option<Self> {
-        let end = profile.timeline.last().filter(|_| values.len() > 2)?;
-        let is_timed = end.elapsed_ns > 0;
-        let moment = |mark: &Mark| if is_timed { mark.elapsed_ns } else { mark.references };
-        let span = moment(end).max(1);
-        let position = |at: u64| at as f64 / span as f64;
-        let step = if is_timed { time_step_ns(span) } else { round_step(span) };
-        let tick = |at: u64| Label {
-            at: from_left(position(at)),
-            text: match at {
-                0 => "0".into(),
-                _ if is_timed => units::duration(Duration::from_nanos(at)),
-                _ => short_count(at),
-            },
-        };
-        let line = path(values.iter().map(|(mark, height, _)| (position(moment(mark)), *height)));
+        let line = path(values.iter().map(|(mark, height, _)| (clock.position(mark), *height)));
         let stop = |(mark, height, text): (&Mark, f64, String)| Stop {
-            x: from_left(position(moment(mark))),
-            title: if is_timed {
-                format!("{name} after {}", units::duration(Duration::from_nanos(mark.elapsed_ns)))
-            } else {
-                format!("{name} after {} references", units::count(mark.references))
-            },
+            x: from_left(clock.position(mark)),
+            title: format!("{name} after {}", clock.reading(mark)),
             values: vec![Some((from_top(height), text))],
         };
-        Some(Self {
-            description: format!("{name} {}", if is_timed { "over time" } else { "by references" }),
-            x_ticks: (0..=span / step).map(|i| tick(i * step)).collect(),
+        (values.len() > 2).then(|| Self {
+            description: format!("{name} {}", if clock.is_timed { "over time" } else { "by references" }),
+            x_ticks: clock.ticks().into_iter().map(|(at, text)| Label { at: from_left(at), text }).collect(),
             y_ticks,
             series: vec![Series { class: class(0), line, band: String::new() }],
             advised: None,
@@ -223,26 +220,4 @@ fn path(points: impl Iterator<Item = (f64, f64)>) -> String {
         points.map(|(x, y)| format!("{:.1},{:.1}", x * WIDTH, (1.0 - y) * HEIGHT)).collect();
     points.dedup();
     if points.is_empty() { String::new() } else { format!("M{}", points.join(" ")) }
-}
-
-/// One, two or five times a power of ten, that divides `span` into at most five.
-fn round_step(span: u64) -> u64 {
-    let power = 10u64.pow((span / 5).max(1).ilog10());
-    [1, 2, 5].into_iter().map(|n| n * power).find(|step| span / step <= 5).unwrap_or(10 * power)
-}
-
-fn time_step_ns(span_ns: u64) -> u64 {
-    const SECOND: u64 = 1_000_000_000;
-    const DAY: u64 = 86_400 * SECOND;
-    let seconds = [10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 21_600, 43_200];
-    match seconds.into_iter().map(|seconds| seconds * SECOND).find(|step| span_ns / step <= 5) {
-        _ if span_ns < 30 * SECOND => round_step(span_ns),
-        Some(step) => step,
-        None => round_step(span_ns / DAY) * DAY,
-    }
-}
-
-fn short_count(count: u64) -> String {
-    let power = count.max(1).ilog(1000).min(3);
-    number(count as f64 / 1000f64.powi(power as i32)) + ["", "k", "M", "G"][power as usize]
 }

@@ -4,6 +4,7 @@ mod assessment;
 mod axis;
 mod caveats;
 mod chart;
+mod clock;
 pub mod commands;
 mod csv;
 mod facts;
@@ -15,6 +16,8 @@ mod sizes;
 pub mod store;
 mod svg;
 mod tables;
+#[cfg(test)]
+mod tests;
 mod text;
 pub mod view;
 mod wording;
@@ -82,6 +85,7 @@ fn print(profiles: &[Profile], options: &Options) -> Result<()> {
         Format::Json => json::render(profiles, options)?.into_bytes(),
         Format::Csv => {
             // A table has no place for sentences.
+            caveats::scopes(profiles).into_iter().for_each(|scope| log::info!("{scope}"));
             for volume in assessment::Assessment::all(profiles, options) {
                 let warnings = volume.counsel.iter().flat_map(|counsel| counsel.warnings.clone());
                 volume

@@ -8,7 +8,7 @@ use super::assessment::Assessment;
 use super::axis::Axis;
 use super::chart::{self, Chart, Key};
 use super::text::style::wrap;
-use super::{Options, caveats, facts, tables};
+use super::{Options, caveats, facts};
 use crate::units;
 
 /// How many characters of small text fit across, since SVG does not wrap.
@@ -64,15 +64,8 @@ impl Sheet {
         self.write("note", &totals);
         volume.notes().iter().for_each(|note| self.write("note", note));
         let Some(counsel) = &volume.counsel else { return };
-        let doubts = tables::doubts(volume);
-        self.write(
-            "advice",
-            &if doubts.is_empty() {
-                counsel.headline.clone()
-            } else {
-                format!("{} ({doubts})", counsel.headline)
-            },
-        );
+        self.write("advice", &counsel.headline);
+        counsel.warnings.iter().for_each(|warning| self.write("note", warning));
         let axis = Axis::fitting(profile, volume.advised().map(|point| point.cache_bytes));
         self.height += 2 * LINE_HEIGHT;
         self.charts.push((self.height, Chart::curves(volume, &axis)));

@@ -77,11 +77,8 @@ pub fn of_volume(volume: &Assessment) -> Vec<Table> {
     });
     column(&mut main, "Miss ratio", curve, &misses);
     if curve.sample_rate < 1.0 {
-        column(&mut main, "Error", curve, &|point| {
-            point.band.map(|(low, high)| {
-                format!("+/-{:.2}", (high - point.miss_ratio).max(point.miss_ratio - low) * 100.0)
-            })
-        });
+        let range = |(low, high): (f64, f64)| format!("{:.1}-{:.1}%", low * 100.0, high * 100.0);
+        column(&mut main, "Error band", curve, &|point| point.band.map(range));
     }
     column(&mut main, "Hit ratio", curve, &|point| Some(hits(point.miss_ratio)));
     if profile.totals.writes.requests > 0 {

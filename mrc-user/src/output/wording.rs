@@ -269,6 +269,15 @@ impl Wording<'_> {
             let blocks = counted(sampled_blocks.round() as u64, "sampled block", "sampled blocks");
             warnings
                 .push(format!("The curve rests on about {blocks}, and is rough. Raise --rate or --samples."));
+        } else if let Some((low, high)) =
+            advice.advised.and_then(|point| point.band).filter(|band| band.1 - band.0 > 0.2)
+        {
+            warnings.push(format!(
+                "The sample is too coarse for that size, which may hit anything from {} to {}. Raise --rate or \
+                 --samples, or use --model hybrid.",
+                percent(1.0 - high),
+                percent(1.0 - low)
+            ));
         }
         if let Some(setback) = advice.setback {
             let policy = self.curve().policy;
