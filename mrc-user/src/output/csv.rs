@@ -83,7 +83,7 @@ fn row<'a>(
 
 /// Text that neither a terminal nor a spreadsheet acts on. Quotes do not stop a spreadsheet from
 /// running a formula; a leading apostrophe does.
-fn inert(text: &str) -> String {
+pub fn inert(text: &str) -> String {
     let text = printable(text);
     if text.trim_start().starts_with(['=', '+', '-', '@']) { format!("'{text}") } else { text }
 }

@@ -8,17 +8,17 @@ mod clock;
 pub mod commands;
 mod csv;
 mod facts;
-mod figures;
+pub mod figures;
 pub mod file;
 pub mod html;
 pub mod json;
 mod sizes;
 pub mod store;
 mod svg;
-mod tables;
+pub mod tables;
 #[cfg(test)]
 mod tests;
-mod text;
+pub mod text;
 pub mod view;
 mod wording;
 
@@ -29,6 +29,7 @@ use anyhow::{Result, ensure};
 use mrc_core::Profile;
 use mrc_core::advice::Goal;
 
+pub use self::csv::inert;
 use crate::options::target::Target;
 
 /// What goes to standard output.

@@ -28,13 +28,13 @@ pub struct Row {
 }
 
 impl Table {
-    fn new(title: impl Into<String>, headers: &[&str], name_columns: usize, rows: Vec<Row>) -> Self {
+    pub fn new(title: impl Into<String>, headers: &[&str], name_columns: usize, rows: Vec<Row>) -> Self {
         let headers = headers.iter().map(ToString::to_string).collect();
         Self { title: title.into(), headers, name_columns, rows }
     }
 
     /// Adds a column, unless it would be empty.
-    fn add(&mut self, header: &str, cells: impl Iterator<Item = Option<String>>) {
+    pub fn add(&mut self, header: &str, cells: impl Iterator<Item = Option<String>>) {
         let cells: Vec<_> = cells.collect();
         if cells.iter().any(Option::is_some) {
             self.headers.push(header.into());
@@ -46,7 +46,7 @@ impl Table {
 }
 
 impl Row {
-    fn new(cells: impl Into<Vec<String>>, remark: impl Into<String>) -> Self {
+    pub fn new(cells: impl Into<Vec<String>>, remark: impl Into<String>) -> Self {
         Self { cells: cells.into(), remark: remark.into(), is_advised: false }
     }
 }

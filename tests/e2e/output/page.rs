@@ -17,8 +17,9 @@ pub fn register(suite: &mut Suite) {
 
 fn page() -> Result<()> {
     let workspace = Workspace::with(HOST, looping(1024).take(4096))?;
-    run(&mut workspace
-        .analyze("trace.csv --policy lru,fifo --rate 1/2 --for lvmcache --html a.html --svg a.svg"))?;
+    run(&mut workspace.analyze(
+        "trace.csv --policy lru,fifo --rate 1/2 --for lvmcache --block-size 4k --html a.html --svg a.svg",
+    ))?;
     let mut browser = Browser::start()?;
     let is_quiet = |browser: &Browser| {
         assert!(browser.console().is_empty(), "{:?}", browser.console());

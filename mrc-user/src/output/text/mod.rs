@@ -17,22 +17,31 @@ const PLOT_ROWS: usize = 13;
 
 pub fn render(profiles: &[Profile], options: &Options, style: Style) -> String {
     let volumes = Assessment::all(profiles, options);
-    let mut page = Page { text: String::new(), style };
+    let mut page = Page::new(style);
     for scope in caveats::scopes(profiles) {
         page.paragraph("", Ink::Faint, scope);
         page.gap();
     }
     volumes.iter().for_each(|volume| page.volume(volume));
     tables::across(&volumes).iter().for_each(|table| page.table(table, ""));
-    page.text.trim_end().to_owned() + "\n"
+    page.finish()
 }
 
-struct Page {
+/// Text being laid out for a terminal.
+pub struct Page {
     text: String,
     style: Style,
 }
 
 impl Page {
+    pub fn new(style: Style) -> Self {
+        Self { text: String::new(), style }
+    }
+
+    pub fn finish(self) -> String {
+        self.text.trim_end().to_owned() + "\n"
+    }
+
     fn line<T: AsRef<str>>(&mut self, stretches: &[(Ink, T)]) {
         let line: String =
             stretches.iter().map(|(ink, text)| self.style.paint(*ink, text.as_ref())).collect();
@@ -40,14 +49,14 @@ impl Page {
         self.text.push('\n');
     }
 
-    fn gap(&mut self) {
+    pub fn gap(&mut self) {
         if !self.text.ends_with("\n\n") {
             self.text.push('\n');
         }
     }
 
     /// Wraps `text`, with its later lines indented as far as `lead` reaches.
-    fn hanging(&mut self, lead: (Ink, &str), ink: Ink, text: &str) {
+    pub fn hanging(&mut self, lead: (Ink, &str), ink: Ink, text: &str) {
         let indent = " ".repeat(lead.1.width());
         for (i, line) in
             wrap(text, self.style.columns.saturating_sub(indent.len()).max(24)).iter().enumerate()
@@ -56,7 +65,7 @@ impl Page {
         }
     }
 
-    fn paragraph(&mut self, lead: &str, ink: Ink, text: &str) {
+    pub fn paragraph(&mut self, lead: &str, ink: Ink, text: &str) {
         self.hanging((ink, lead), ink, text);
     }
 
@@ -115,7 +124,7 @@ impl Page {
         }
     }
 
-    fn table(&mut self, table: &Table, indent: &str) {
+    pub fn table(&mut self, table: &Table, indent: &str) {
         let width = |i: usize| {
             table.rows.iter().map(|row| &row.cells[i]).chain([&table.headers[i]]).map(|c| c.width()).max()
         };
