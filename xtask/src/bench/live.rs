@@ -1,0 +1,225 @@
+//! What tracing costs, under fio on scratch loop devices.
+
+use std::fmt;
+use std::path::Path;
+use std::process::Command;
+
+use anyhow::{Context, Result};
+use mrc_tests::fio;
+use mrc_tests::report::number;
+use mrc_tests::scratch::{FileSystem, LoopDevice};
+
+use super::Bench;
+use super::table::{Bar, Row};
+use super::timed::{median, timed};
+use super::tracers::{self, Tracer};
+
+/// Sixteen times what the default sample holds.
+const DEVICE_BYTES: u64 = 4 << 30;
+const RANDOM_READS: &str = "--rw=randread --bs=4k --norandommap --time_based";
+const FULL_SPEED: &str = "--ioengine=libaio --iodepth=32";
+const CACHED: &str = "--direct=0 --invalidate=0";
+
+/// One run of fio under a tracer.
+#[derive(Clone, Copy, Default)]
+struct Round {
+    iops: f64,
+    requests: f64,
+    /// The tracer's own, without its probe's.
+    cpu_seconds: f64,
+    resident_mib: f64,
+    probe_ns: f64,
+}
+
+/// Reads `target` at random while `tracer` runs.
+fn load(bench: &Bench, target: &Path, options: &str, tracer: Option<&Tracer>) -> Result<Round> {
+    let spent = || match tracer {
+        // blktrace has no probe.
+        Some(tracer) => tracer.cpu_seconds().map(|cpu| (cpu, tracer.probe_ns().unwrap_or(f64::NAN))),
+        None => Ok((0.0, 0.0)),
+    };
+    let before = spent()?;
+    let done = fio::job(target, &format!("{RANDOM_READS} {options} --runtime={}", bench.fio_seconds))?;
+    let after = spent()?;
+    Ok(Round {
+        iops: done.iops,
+        requests: done.requests as f64,
+        cpu_seconds: after.0 - before.0,
+        resident_mib: tracer.map_or(Ok(0.0), Tracer::resident_mib)?,
+        probe_ns: (after.1 - before.1) / done.requests as f64,
+    })
+}
+
+#[derive(Default)]
+struct Side(Vec<Round>);
+
+impl Side {
+    fn median(&self, of: fn(&Round) -> f64) -> f64 {
+        median(self.0.iter().map(of))
+    }
+
+    /// The median, over the rounds, of this side's figure over the other's.
+    fn ratio(&self, other: &Self, of: fn(&Round) -> f64) -> f64 {
+        median(self.0.iter().zip(&other.0).map(|(ours, theirs)| of(ours) / of(theirs)))
+    }
+
+    fn percent_slower(&self, untraced: &Self) -> f64 {
+        100.0 * (1.0 - self.ratio(untraced, |round| round.iops))
+    }
+
+    fn percent_of_a_core(&self) -> f64 {
+        100.0 * self.median(|round| round.cpu_seconds * round.iops / round.requests)
+    }
+}
+
+impl fmt::Display for Side {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        let (iops, mib) = (self.median(|round| round.iops), self.median(|round| round.resident_mib));
+        write!(f, "{iops:.0} IOPS, {:.1}% of a core, {mib:.1} MiB", self.percent_of_a_core())
+    }
+}
+
+/// Brings the backing file into memory, and a tracer's sample to its final rate.
+fn read_through(device: &LoopDevice) -> Result<()> {
+    fio::job(&device.path, "--rw=read --bs=1m").map(drop)
+}
+
+fn warm_device() -> Result<LoopDevice> {
+    let device = LoopDevice::new(DEVICE_BYTES).context("needs root and loop devices")?;
+    read_through(&device)?;
+    Ok(device)
+}
+
+fn start_watch(bench: &Bench, target: &Path, options: &[&str]) -> Result<Tracer> {
+    Tracer::blkmrc(
+        Command::new(&bench.blkmrc).args(["watch", "--format=json"]).args(options).arg(target),
+        "Tracing",
+    )
+}
+
+pub fn probe(bench: &Bench) -> Result<()> {
+    let (device, idle) = (warm_device()?, LoopDevice::new(1 << 20)?);
+    let _statistics = tracers::enable_bpf_statistics()?;
+    let mut sides = [Side::default(), Side::default()];
+    for _ in 0..bench.rounds {
+        for (side, watched) in sides.iter_mut().zip([&device, &idle]) {
+            let tracer = start_watch(bench, &watched.path, &["--rate=1/128"])?;
+            side.0.push(load(bench, &device.path, FULL_SPEED, Some(&tracer))?);
+        }
+    }
+    let [ours, filtered] = sides.each_ref().map(|side| side.median(|round| round.probe_ns));
+    let against = format!("watching another device: {filtered:.0} ns");
+    Row::new("The probe, 4 KiB requests, rate 1/128", format!("{ours:.0} ns a request"), against)
+        .figure(sides[0].ratio(&sides[1], |round| round.probe_ns), "× the time", Bar::AtMost(1.5))
+        .print();
+    Ok(())
+}
+
+pub fn page_cache(bench: &Bench) -> Result<()> {
+    let file_system = FileSystem::new("ext4", 1 << 30).context("needs root and loop devices")?;
+    let file = file_system.path().join("cached");
+    fio::job(&file, &format!("{CACHED} --rw=write --bs=1m --size=512m --end_fsync=1"))?;
+    let (mut untraced, mut traced, mut probe) = (Side::default(), Side::default(), Side::default());
+    for _ in 0..bench.rounds {
+        untraced.0.push(load(bench, &file, CACHED, None)?);
+        let tracer = start_watch(bench, file_system.path(), &["--source=page-cache", "--rate=1/128"])?;
+        traced.0.push(load(bench, &file, CACHED, Some(&tracer))?);
+        // Reading the clock around each run of the probe slows the reads, so it has its own turn.
+        let _statistics = tracers::enable_bpf_statistics()?;
+        probe.0.push(load(bench, &file, CACHED, Some(&tracer))?);
+    }
+    let per_read = |side: &Side| format!("{:.0} ns a read", side.median(|round| 1e9 / round.iops));
+    let work = "The page-cache probe, cached 4 KiB reads, rate 1/128";
+    Row::new(work, per_read(&traced), format!("untraced: {}", per_read(&untraced)))
+        .note(format!("{:.0} ns in the probe", probe.median(|round| round.probe_ns)))
+        .note(format!("{:.1}% fewer reads", traced.percent_slower(&untraced)))
+        .print();
+    Ok(())
+}
+
+pub fn watch(bench: &Bench) -> Result<()> {
+    const WORK: &str = "`watch` under fio";
+    let device = warm_device()?;
+    let (mut untraced, mut ours, mut lost) = (Side::default(), Side::default(), 0.0);
+    let start: [fn(&Path, &Path) -> Result<Tracer>; 2] = [Tracer::blktrace, Tracer::bpftrace];
+    let mut peers = [
+        ("blktrace", tracers::blktrace_lacks(), start[0], Side::default()),
+        ("bpftrace", tracers::bpftrace_lacks(), start[1], Side::default()),
+    ];
+    for _ in 0..bench.rounds {
+        untraced.0.push(load(bench, &device.path, FULL_SPEED, None)?);
+        let tracer = start_watch(bench, &device.path, &[])?;
+        read_through(&device)?;
+        ours.0.push(load(bench, &device.path, FULL_SPEED, Some(&tracer))?);
+        lost += number(&tracer.stop()?.json()?["volumes"][0], "lost_requests");
+        for (_, _, start, side) in peers.iter_mut().filter(|peer| peer.1.is_none()) {
+            let folder = tempfile::tempdir()?;
+            let tracer = start(&device.path, folder.path())?;
+            let round = load(bench, &device.path, FULL_SPEED, Some(&tracer));
+            // Killed, blktrace would leave its trace running in the kernel.
+            tracer.stop()?;
+            side.0.push(round?);
+        }
+    }
+    let slower = ours.percent_slower(&untraced);
+    Row::new(WORK, &ours, format!("untraced: {:.0} IOPS", untraced.median(|round| round.iops)))
+        .figure(slower, "% fewer IOPS", Bar::AtMost(2.0))
+        .figure(ours.percent_of_a_core(), "% of a core", Bar::AtMost(2.0))
+        .figure(ours.median(|round| round.resident_mib), " MiB", Bar::AtMost(32.0))
+        .claim(&format!("{lost} requests lost"), lost == 0.0)
+        .print();
+    for (name, lack, _, side) in peers {
+        match lack {
+            Some(lack) => Row::new(WORK, "", lack).print(),
+            None => {
+                let theirs = side.percent_slower(&untraced);
+                Row::new(
+                    WORK,
+                    format!("{slower:.1}% fewer IOPS"),
+                    format!("{name}: {theirs:.1}% fewer, {side}"),
+                )
+                .claim("a smaller loss", slower < theirs)
+                .print();
+            }
+        }
+    }
+    Ok(())
+}
+
+pub fn record(bench: &Bench) -> Result<()> {
+    let (device, lack) = (warm_device()?, tracers::blktrace_lacks());
+    let (mut ours, mut theirs, mut lost) = (Side::default(), Side::default(), 0.0);
+    for _ in 0..bench.rounds {
+        let folder = tempfile::tempdir()?;
+        let file = folder.path().join("ours.csv");
+        let mut command = Command::new(&bench.blkmrc);
+        let tracer =
+            Tracer::blkmrc(command.arg("record").arg(&device.path).arg("-o").arg(&file), "Recording")?;
+        let round = load(bench, &device.path, FULL_SPEED, Some(&tracer))?;
+        tracer.stop()?;
+        let (_, report) = timed(Command::new(&bench.blkmrc).args(["analyze", "--format=json"]).arg(&file))?;
+        let volume = &serde_json::from_str::<serde_json::Value>(&report)?["volumes"][0];
+        lost += (round.requests - number(volume, "requests")).max(number(volume, "lost_requests"));
+        ours.0.push(round);
+        if lack.is_none() {
+            let tracer = Tracer::blktrace(&device.path, folder.path())?;
+            let round = load(bench, &device.path, FULL_SPEED, Some(&tracer));
+            tracer.stop()?;
+            let mut blkparse = Command::new("blkparse");
+            let (parsing, _) =
+                timed(blkparse.current_dir(folder.path()).args(["-i", "peer", "-o", "peer.txt"]))?;
+            theirs.0.push(
+                round.map(|round| Round { cpu_seconds: round.cpu_seconds + parsing.cpu_seconds, ..round })?,
+            );
+        }
+    }
+    let against = lack.map_or_else(|| format!("blktrace with blkparse: {theirs}"), String::from);
+    let mut row =
+        Row::new("`record` under fio", &ours, against).claim(&format!("{lost} requests lost"), lost == 0.0);
+    if lack.is_none() {
+        let ratio = ours.ratio(&theirs, |round| round.cpu_seconds / round.requests);
+        row = row.figure(ratio, "× the CPU a request", Bar::AtMost(1.0));
+    }
+    row.print();
+    Ok(())
+}

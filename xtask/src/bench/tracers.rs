@@ -1,0 +1,124 @@
+//! Starting blkmrc and its peers on a scratch device, and reading what they cost from /proc.
+
+use std::collections::BTreeMap;
+use std::os::fd::{FromRawFd, OwnedFd};
+use std::path::Path;
+use std::process::Command;
+
+use anyhow::{Context, Result, ensure};
+use mrc_tests::process::{self, Background, Finished};
+use mrc_tests::suite::which;
+use rustix::process::Signal;
+
+/// A program that traces one device until it is stopped.
+pub struct Tracer(Background);
+
+impl Tracer {
+    /// blkmrc, once it has said `ready`.
+    pub fn blkmrc(command: &mut Command, ready: &str) -> Result<Self> {
+        let mut program = Background::start(command)?;
+        program.wait_until_it_says(ready)?;
+        Ok(Self(program))
+    }
+
+    /// blktrace, writing the queue events, which are those that blkmrc sees, into `folder`.
+    pub fn blktrace(device: &Path, folder: &Path) -> Result<Self> {
+        let mut command = Command::new("blktrace");
+        command.args(["-a", "queue", "-o", "peer", "-d"]).arg(device).arg("-D").arg(folder);
+        let tracer = Self(Background::start(&mut command)?);
+        let name = device.file_name().context("a device without a name")?;
+        tracer.once_ready(|_| Path::new("/sys/kernel/debug/block").join(name).join("dropped").exists())
+    }
+
+    /// bpftrace, printing each request into `folder`.
+    pub fn bpftrace(device: &Path, folder: &Path) -> Result<Self> {
+        let number = rustix::fs::stat(device)?.st_rdev;
+        let number = rustix::fs::major(number) << 20 | rustix::fs::minor(number);
+        let program = format!(
+            r#"tracepoint:block:block_bio_queue /args->dev == {number}/ {{ printf("%lu %s %lu %u\n", nsecs, args->rwbs, args->sector, args->nr_sector); }}"#
+        );
+        let mut command = Command::new("bpftrace");
+        command.args(["-e", &program, "-o"]).arg(folder.join("peer.txt"));
+        Self(Background::start(&mut command)?).once_ready(|tracer| tracer.probe_ns().is_ok())
+    }
+
+    /// Neither peer says when it has attached, so this waits for a sign and then a little longer.
+    fn once_ready(self, has_begun: impl Fn(&Self) -> bool) -> Result<Self> {
+        let has_ended = || Ok::<_, anyhow::Error>(self.stat()?.first().is_some_and(|state| state == "Z"));
+        process::wait_for("a peer to attach", || Ok((has_begun(&self) || has_ended()?).then_some(())))?;
+        std::thread::sleep(std::time::Duration::from_secs(1));
+        if has_ended()? {
+            anyhow::bail!("a peer ended at once: {}", self.0.wait()?.stderr);
+        }
+        Ok(self)
+    }
+
+    /// The fields of /proc/PID/stat after the name.
+    fn stat(&self) -> Result<Vec<String>> {
+        let stat = std::fs::read_to_string(format!("/proc/{}/stat", self.0.id()))?;
+        Ok(stat.rsplit(')').next().unwrap_or_default().split_whitespace().map(String::from).collect())
+    }
+
+    /// User and system time so far.
+    pub fn cpu_seconds(&self) -> Result<f64> {
+        let stat = self.stat()?;
+        let ticks = stat[11].parse::<f64>()? + stat[12].parse::<f64>()?;
+        Ok(ticks / rustix::param::clock_ticks_per_second() as f64)
+    }
+
+    pub fn resident_mib(&self) -> Result<f64> {
+        let status = std::fs::read_to_string(format!("/proc/{}/status", self.0.id()))?;
+        Ok(field(&status, "VmRSS:").context("the tracer has ended")? as f64 / 1024.0)
+    }
+
+    /// The time that its BPF programs have run while [`enable_bpf_statistics`] was in force.
+    pub fn probe_ns(&self) -> Result<f64> {
+        let mut by_program = BTreeMap::new();
+        for entry in std::fs::read_dir(format!("/proc/{}/fdinfo", self.0.id()))? {
+            // A descriptor may close in between.
+            let info = std::fs::read_to_string(entry?.path()).unwrap_or_default();
+            by_program.extend(field(&info, "prog_id:").zip(field(&info, "run_time_ns:")));
+        }
+        ensure!(!by_program.is_empty(), "the tracer holds no BPF program");
+        Ok(by_program.values().sum::<u64>() as f64)
+    }
+
+    pub fn stop(self) -> Result<Finished> {
+        self.0.stop(Signal::INT)?.succeeded()
+    }
+}
+
+fn field(text: &str, name: &str) -> Option<u64> {
+    text.lines().find_map(|line| line.strip_prefix(name))?.split_whitespace().next()?.parse().ok()
+}
+
+/// Why blktrace cannot run here, if it cannot. The benchmark mounts nothing of the kernel's.
+pub fn blktrace_lacks() -> Option<&'static str> {
+    if which("blktrace").and(which("blkparse")).is_none() {
+        return Some("blktrace is not installed");
+    }
+    (!Path::new("/sys/kernel/debug/block").exists()).then_some("blktrace needs debugfs mounted")
+}
+
+/// Why bpftrace cannot run here, if it cannot.
+pub fn bpftrace_lacks() -> Option<&'static str> {
+    if which("bpftrace").is_none() {
+        return Some("bpftrace is not installed");
+    }
+    let has_events = ["/sys/kernel/tracing/events", "/sys/kernel/debug/tracing/events"]
+        .map(|path| Path::new(path).exists());
+    (!has_events.contains(&true)).then_some("bpftrace needs tracefs mounted")
+}
+
+/// Makes the kernel time BPF programs until the descriptor is closed.
+pub fn enable_bpf_statistics() -> Result<OwnedFd> {
+    const BPF_ENABLE_STATS: libc::c_int = 32;
+    const BPF_STATS_RUN_TIME: u32 = 0;
+    let attribute = BPF_STATS_RUN_TIME;
+    // SAFETY: this command reads one u32, and the pointer and the size describe one.
+    let descriptor =
+        unsafe { libc::syscall(libc::SYS_bpf, BPF_ENABLE_STATS, &raw const attribute, size_of::<u32>()) };
+    ensure!(descriptor >= 0, "cannot enable BPF statistics: {}", std::io::Error::last_os_error());
+    // SAFETY: the kernel has just made this descriptor, and nothing else owns it.
+    Ok(unsafe { OwnedFd::from_raw_fd(descriptor as i32) })
+}
