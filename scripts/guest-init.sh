@@ -17,6 +17,8 @@ busybox mount -t proc proc /proc
 busybox mount -t sysfs sysfs /sys
 busybox mount -t devtmpfs devtmpfs /dev
 busybox mount -t tmpfs -o size=90% tmpfs /tmp
+busybox mount -t debugfs debugfs /sys/kernel/debug
+busybox mount -t tracefs tracefs /sys/kernel/tracing
 busybox mount -t cgroup2 cgroup2 /sys/fs/cgroup
 echo +memory >/sys/fs/cgroup/cgroup.subtree_control
 ln -s /proc/self/fd /dev/fd

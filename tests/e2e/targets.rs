@@ -46,14 +46,14 @@ fn analyze(offsets: impl Iterator<Item = u64>, read_bytes: u64, options: &str) -
         offsets.zip(1..).map(|(at, time)| format!("{time},h,0,Read,{at},{read_bytes},1\n")).collect();
     let mut trace = tempfile::NamedTempFile::new()?;
     trace.write_all(rows.as_bytes())?;
-    let mut command = blkmrc(&format!("analyze --input-format=msr --format=json {options}"));
+    let mut command = blkmrc(&format!("analyze --format=json {options}"));
     Ok(finish(command.arg(trace.path()))?.json()?["volumes"][0].take())
 }
 
 /// The advice for a loop over `bytes`, which needs a cache of that size. The loop runs backwards, so
 /// that no cutoff takes it for sequential.
 fn advice_for_loop(bytes: u64, options: &str) -> Result<Value> {
-    let read_bytes = if bytes > GIB { GIB } else { MIB / 2 };
+    let read_bytes = if bytes > GIB { GIB } else { 32 << 10 };
     let reads = bytes / read_bytes;
     let offsets = workload::looping(reads).take(4 * reads as usize).map(|i| (reads - 1 - i) * read_bytes);
     let advice = analyze(offsets, read_bytes, options)?["advice"].take();

@@ -12,6 +12,7 @@ use mrc_tests::suite::which;
 /// Debian's packages, and the tools taken from each. These come before busybox's on `PATH`.
 const TOOLS: &[(&str, &str)] = &[
     ("bcache-tools", "make-bcache"),
+    ("blktrace", "blkparse blktrace"),
     ("btrfs-progs", "mkfs.btrfs"),
     ("busybox-static", "busybox"),
     ("coreutils", "dd"),

@@ -8,11 +8,13 @@ mod image;
 mod kernel;
 mod machine;
 
+use std::path::PathBuf;
 use std::process::Command;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, ensure};
 use clap::ValueEnum;
+use mrc_tests::suite::which;
 
 pub use image::Image;
 pub use kernel::Kernel;
@@ -38,11 +40,20 @@ pub struct Args {
     /// Run this shell command in each guest, in place of the tests
     #[arg(long, value_name = "COMMAND", conflicts_with = "filters")]
     run: Option<String>,
+
+    /// Put these programs, by name or by path, on the guest's PATH as well
+    #[arg(long, value_name = "PROGRAM", value_delimiter = ',')]
+    with: Vec<PathBuf>,
 }
 
 pub fn run(args: Args) -> Result<()> {
     let mut image = Image::new()?;
     image.add_program("blkmrc", &cargo::blkmrc()?)?;
+    for program in args.with {
+        let name = program.file_name().context("--with takes programs")?.to_string_lossy();
+        let path = if program.is_file() { Some(program.clone()) } else { which(&name) };
+        image.add_program(&name, &path.with_context(|| format!("cannot find {}", program.display()))?)?;
+    }
     let (script, tests) = match args.run {
         Some(command) => (command, None),
         None => {
