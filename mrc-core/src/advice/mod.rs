@@ -20,8 +20,6 @@ const MOST_LOSS: f64 = 0.1;
 const MOST_GROWTH: f64 = 0.05;
 /// A rise in the miss ratio that sampling noise does not explain.
 const LEAST_SETBACK: f64 = 0.02;
-/// Caches of up to this many blocks only catch requests that follow each other closely.
-const TOKEN_BLOCKS: u64 = 16;
 /// In a cache of fewer sampled blocks, one hot block in or out of the sample makes a step or a bend.
 const LEAST_SAMPLES: f64 = 64.0;
 
@@ -128,7 +126,7 @@ impl Advice {
 /// Advice from the most accurate curve of the profile's first policy. None if it has no curve.
 pub fn advise(profile: &Profile, goal: &Goal) -> Option<Advice> {
     let (index, curve) = most_accurate(profile)?;
-    let shape = Shape::new(curve, |point| Some(point.miss_ratio))?;
+    let shape = Shape::new(curve, profile.block_bytes, |point| Some(point.miss_ratio))?;
     let at = |cache_bytes: u64| curve.at(cache_bytes);
     let limit_bytes = limit_bytes(profile, curve);
     let mut cliffs = shape.cliffs();
@@ -156,16 +154,13 @@ pub fn advise(profile: &Profile, goal: &Goal) -> Option<Advice> {
     if limit_bytes.is_none() && !helps(&shape) {
         advice.verdict = Verdict::NoHelp;
     } else if limit_bytes.is_none() {
-        let (verdict, cache_bytes) = choose(&shape, &cliffs, curve, profile);
+        let (verdict, cache_bytes) = choose(&shape, &cliffs, curve);
         (advice.verdict, worthwhile) = (verdict, Some(at(cache_bytes)));
         advice.saturation = Some(at(shape.saturation().max(cache_bytes)));
         if matches!(verdict, Verdict::Cliff | Verdict::Diminishing) {
             advice.knees = shape.knees(&cliffs).into_iter().map(at).collect();
         }
-        let least_bytes = match curve.sample_rate {
-            1.0 => TOKEN_BLOCKS * u64::from(profile.block_bytes),
-            rate => (LEAST_SAMPLES * f64::from(profile.block_bytes) / rate) as u64,
-        };
+        let least_bytes = (LEAST_SAMPLES * f64::from(profile.block_bytes) / curve.sample_rate) as u64;
         advice.knees.retain(|knee| knee.cache_bytes >= least_bytes);
         if verdict != Verdict::AnySize {
             cliffs.retain(|&cliff| cliff.1 >= least_bytes || shape::is_on(cliff, cache_bytes));
@@ -175,8 +170,8 @@ pub fn advise(profile: &Profile, goal: &Goal) -> Option<Advice> {
     }
     advice.advised = advice.target.or(worthwhile);
     advice.setback = advice.advised.and_then(|advised| setback(curve, &advised));
-    let reads = Shape::new(curve, |point| point.read_miss_ratio).filter(helps);
-    advice.for_reads = reads.map(|reads| at(choose(&reads, &reads.cliffs(), curve, profile).1));
+    let reads = Shape::new(curve, profile.block_bytes, |point| point.read_miss_ratio).filter(helps);
+    advice.for_reads = reads.map(|reads| at(choose(&reads, &reads.cliffs(), curve).1));
     Some(advice)
 }
 
@@ -200,9 +195,9 @@ fn most_accurate(profile: &Profile) -> Option<(usize, &Curve)> {
     profile.curves.iter().enumerate().filter(|(_, curve)| curve.policy == policy).min_by_key(|(_, c)| rank(c))
 }
 
-fn choose(shape: &Shape, cliffs: &[(u64, u64)], curve: &Curve, profile: &Profile) -> (Verdict, u64) {
+fn choose(shape: &Shape, cliffs: &[(u64, u64)], curve: &Curve) -> (Verdict, u64) {
     let saturation = shape.saturation();
-    if saturation <= TOKEN_BLOCKS * u64::from(profile.block_bytes) {
+    if shape.needs_no_room() {
         return (Verdict::AnySize, saturation);
     }
     if shape.is_straight() {

@@ -14,6 +14,7 @@ const SHEER_WIDTH: f64 = 1.03;
 /// How many times steeper a cliff is than the stretch before it.
 const CLIFF_STEEPNESS: f64 = 4.0;
 const MOST_CLIFFS: usize = 3;
+const TOKEN_BLOCKS: f64 = 16.0;
 
 /// A size, and the lowest miss ratio of any size up to it.
 type Step = (u64, f64);
@@ -22,18 +23,22 @@ type Step = (u64, f64);
 /// first step at each height is a point of the curve itself.
 pub struct Shape {
     steps: Vec<Step>,
+    /// The size of a cache that catches only requests to one block in quick succession.
+    token_bytes: u64,
 }
 
 impl Shape {
     /// None if the curve lacks that ratio.
-    pub fn new(curve: &Curve, ratio: fn(&Point) -> Option<f64>) -> Option<Self> {
+    pub fn new(curve: &Curve, block_bytes: u32, ratio: fn(&Point) -> Option<f64>) -> Option<Self> {
         let mut best = 1.0f64;
         let step = |point: &Point| {
             best = best.min(ratio(point)?);
             Some((point.cache_bytes, best))
         };
         let steps: Vec<Step> = curve.points.iter().map(step).collect::<Option<_>>()?;
-        (!steps.is_empty()).then_some(Self { steps })
+        // A sample cannot tell apart sizes below one sampled block.
+        let token_bytes = (f64::from(block_bytes) * TOKEN_BLOCKS.max(2.0 / curve.sample_rate)) as u64;
+        (!steps.is_empty()).then_some(Self { steps, token_bytes })
     }
 
     pub fn floor(&self) -> f64 {
@@ -55,7 +60,18 @@ impl Shape {
     }
 
     pub fn saturation(&self) -> u64 {
-        self.first_above_floor(NOTHING)
+        self.first_above_floor(NOTHING * self.scale())
+    }
+
+    /// What a token cache misses. With large blocks that is little, since a block's neighbours
+    /// count as hits, so every margin is a share of it.
+    fn scale(&self) -> f64 {
+        self.at(self.token_bytes as f64)
+    }
+
+    /// Whether a token cache gets all the hits that there are.
+    pub fn needs_no_room(&self) -> bool {
+        self.saturation() <= self.token_bytes
     }
 
     fn at(&self, bytes: f64) -> f64 {
@@ -84,9 +100,9 @@ impl Shape {
 
     /// The size that gets nearly all of the gain, and whatever more comes cheaply after it.
     pub fn worthwhile(&self) -> u64 {
-        // Hits that a token cache gets too are no reason to stop early: it is the misses that cost.
-        let for_sale = self.at(self.saturation() as f64 / 1000.0) - self.floor();
-        let slack = (0.1 * for_sale).max(0.02).min(0.1 * (1.0 - self.floor()));
+        // Hits that a tiny cache gets too are no reason to stop early: it is the misses that cost.
+        let for_sale = self.at(self.token_bytes.max(self.saturation() / 1000) as f64) - self.floor();
+        let slack = (0.1 * for_sale).max(0.02 * self.scale()).min(0.1 * (1.0 - self.floor()));
         let start = self.off_plateau(self.step(self.first_above_floor(slack)));
         let price = 0.5 * (1.0 - start.1) / start.0 as f64;
         let cost = |step: &Step| step.1 + price * step.0 as f64;
@@ -108,7 +124,7 @@ impl Shape {
         let next = hull.partition_point(|corner| corner.0 < step.0).clamp(1, hull.len() - 1);
         let (below, above) = (hull[next - 1], hull[next]);
         match step.1 - chord(below, above, step.0 as f64) {
-            ..=NOTHING => step,
+            height if height <= NOTHING * self.scale() => step,
             _ if below.0 > 0 && below.1 - step.1 < step.1 - above.1 => below,
             _ => above,
         }
@@ -141,7 +157,7 @@ impl Shape {
         let (low, half) = (self.step(low_bytes), low_bytes as f64 / 2.0);
         let fall = low.1 - miss_ratio;
         // Near the floor, a small fall can still halve the load on the device.
-        let matters = fall >= 0.05 || (fall >= 0.01 && fall >= miss_ratio);
+        let matters = fall > 0.05 * self.scale() || fall > (0.01 * self.scale()).max(miss_ratio);
         matters && fall / (high_bytes - low_bytes) as f64 >= CLIFF_STEEPNESS * (self.at(half) - low.1) / half
     }
 

@@ -109,9 +109,13 @@ fn steps_at_the_head_of_a_sampled_curve_are_not_cliffs() {
 
 #[test]
 fn hits_that_any_cache_gets_do_not_hide_the_ones_that_need_room() {
-    let advice = plain(&profile(looping(BLOCKS).take(50_000).flat_map(|block| [block; 16])));
-    assert_eq!(advice.verdict, Verdict::Cliff);
-    assert_share(advice.advised, 1.0..=1.01);
+    for (blocks, repeats) in [(BLOCKS, 16), (64, 16), (200, 1024)] {
+        let advice =
+            plain(&profile(looping(blocks).take(4 * blocks as usize).flat_map(|block| vec![block; repeats])));
+        assert_eq!(advice.verdict, Verdict::Cliff);
+        let share = blocks as f64 / BLOCKS as f64;
+        assert_share(advice.advised, share..=share * 1.01);
+    }
 }
 
 #[test]

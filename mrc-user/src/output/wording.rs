@@ -60,7 +60,9 @@ impl Wording<'_> {
             (_, Some(goal)) => {
                 format!("Get {size} of {cache}, the smallest that reaches {}: it hits {hits}.", percent(goal))
             }
-            (Verdict::AnySize, _) => format!("Size does not matter here: {size} already hits {hits}."),
+            (Verdict::AnySize, _) => format!(
+                "A large cache will not help here: {size} already hits {hits}, and no size does better."
+            ),
             (Verdict::Cliff, _) => format!("Get at least {size} of {cache}: it hits {hits}."),
             (Verdict::Proportional, _) => format!("Get up to {size} of {cache}: it hits {hits}."),
             _ => format!("Get {size} of {cache}: it hits {hits}."),
@@ -236,6 +238,12 @@ impl Wording<'_> {
         })
     }
 
+    fn gap_below_advised(&self) -> Option<(Point, Point)> {
+        let advised = self.advice.advised?;
+        let below = *self.curve().points.iter().rfind(|point| point.cache_bytes < advised.cache_bytes)?;
+        (below.cache_bytes < advised.cache_bytes / 2).then_some((below, advised))
+    }
+
     /// Why the answer may be wrong.
     pub fn warnings(&self) -> Vec<String> {
         let (advice, profile) = (self.advice, self.profile);
@@ -286,6 +294,10 @@ impl Wording<'_> {
                 size(setback),
                 hits(setback)
             ));
+        }
+        if let Some((below, advised)) = self.gap_below_advised() {
+            let (below, advised) = (size(below), size(advised));
+            warnings.push(format!("No size between {below} and {advised} was simulated, and one of them may do. Leave out --sizes, or add some."));
         }
         if let Some(limit) = advice.limit_bytes {
             let limit = units::size(limit);

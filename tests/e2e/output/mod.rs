@@ -3,6 +3,7 @@
 mod browser;
 mod page;
 mod profiles;
+mod view;
 
 use std::fmt::Write;
 use std::path::PathBuf;
@@ -25,6 +26,7 @@ pub fn register(suite: &mut Suite) {
     suite.test("output::one_failed_output_does_not_lose_the_others", &[], failed_output);
     profiles::register(suite);
     page::register(suite);
+    view::register(suite);
 }
 
 /// A scratch folder that holds a trace, `trace.csv`.
