@@ -74,9 +74,10 @@ pub fn refer(target: Target, request: Record) -> bool {
 /// Stamps a record with the time, and puts it in the ring if there is room.
 #[inline(always)]
 pub fn send(record: Record) -> bool {
-    let Some(mut entry) = RING.reserve::<Record>(0) else { return false };
     // SAFETY: the helper has no preconditions.
-    entry.write(Record { time_ns: unsafe { bpf_ktime_get_ns() }, ..record });
+    let time_ns = unsafe { bpf_ktime_get_ns() };
+    let Some(mut entry) = RING.reserve::<Record>(0) else { return false };
+    entry.write(Record { time_ns, ..record });
     // A wake-up costs far more than a record, so the agent drains on a timer and is woken only as
     // the fill passes a mark. The mark is a few records wide, since other CPUs add theirs meanwhile.
     let width = 4 * (size_of::<Record>() as u64 + u64::from(BPF_RINGBUF_HDR_SZ));

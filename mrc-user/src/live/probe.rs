@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::os::fd::{AsFd, AsRawFd, OwnedFd};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, ensure};
 use aya::maps::{HashMap, MapData, PerCpuArray, RingBuf};
@@ -37,6 +37,7 @@ unsafe impl<T: Pod> aya::Pod for Plain<T> {}
 struct Followed {
     subject: Subject,
     level: u32,
+    is_muted: bool,
     /// What has been reported of its counters, which never restart.
     reported: Unseen,
 }
@@ -56,6 +57,7 @@ pub struct Probe {
     /// What to add to the monotonic clock for Unix time. Fixed, so that time never runs backwards.
     epoch_ns: u64,
     is_behind: bool,
+    last_roll_call: Instant,
 }
 
 impl Probe {
@@ -108,6 +110,7 @@ impl Probe {
             missed: 0,
             epoch_ns: clock_ns(ClockId::Realtime).saturating_sub(clock_ns(ClockId::Monotonic)),
             is_behind: false,
+            last_roll_call: Instant::now(),
         })
     }
 
@@ -116,13 +119,31 @@ impl Probe {
         let most = self.counters.len();
         ensure!(u32::from(volume) < most, "cannot trace {} too: the limit is {most} volumes", subject.name);
         let reported = self.totals(volume)?;
-        self.followed.insert(volume, Followed { subject, level, reported });
+        self.followed.insert(volume, Followed { subject, level, is_muted: false, reported });
         self.publish(volume)
     }
 
     /// Stops tracing a volume. What it left in the ring and the counters can still be fetched.
     pub fn mute(&mut self, volume: u16) -> Result<()> {
-        Ok(self.targets.remove(&self.followed[&volume].subject.key())?)
+        match self.followed.get_mut(&volume) {
+            Some(followed) if !followed.is_muted => {
+                followed.is_muted = true;
+                Ok(self.targets.remove(&followed.subject.key())?)
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// Mutes the subjects that have gone, and lists them. It looks at most once a second.
+    pub fn mute_gone(&mut self) -> Result<Vec<(u16, Subject)>> {
+        if self.last_roll_call.elapsed() < Duration::from_secs(1) {
+            return Ok(Vec::new());
+        }
+        self.last_roll_call = Instant::now();
+        let gone = self.subjects().filter(|(_, subject)| subject.is_gone());
+        let gone: Vec<_> = gone.map(|(volume, subject)| (volume, subject.clone())).collect();
+        gone.iter().try_for_each(|&(volume, _)| self.mute(volume))?;
+        Ok(gone)
     }
 
     /// Forgets a muted volume.
@@ -137,11 +158,10 @@ impl Probe {
     /// Makes the kernel filter a volume at `level`, if that is higher than before.
     pub fn raise_level(&mut self, volume: u16, level: u32) -> Result<()> {
         match self.followed.get_mut(&volume) {
-            Some(followed) if level > followed.level => followed.level = level,
+            Some(followed) if level > followed.level && !followed.is_muted => followed.level = level,
             _ => return Ok(()),
         }
-        let is_muted = self.targets.get(&self.followed[&volume].subject.key(), 0).is_err();
-        if is_muted { Ok(()) } else { self.publish(volume) }
+        self.publish(volume)
     }
 
     fn publish(&mut self, volume: u16) -> Result<()> {

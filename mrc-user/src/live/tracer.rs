@@ -1,6 +1,6 @@
 //! Joins the probe to the pipeline: requests go one way, and sampling levels the other.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use anyhow::Result;
 use mrc_core::{Pipeline, Request, Sink, Volume};
@@ -15,7 +15,6 @@ pub struct Tracer {
     batch: Vec<Request>,
     /// Caveats that hold for every volume.
     notes: Vec<String>,
-    last_roll_call: Instant,
 }
 
 impl Tracer {
@@ -41,7 +40,7 @@ impl Tracer {
             notes.push(format!("Only tasks in cgroup {} are counted.", cgroup.path.display()));
         }
         let probe = Probe::attach(&blueprint)?;
-        Ok(Self { probe, pipeline, batch: Vec::new(), notes, last_roll_call: Instant::now() })
+        Ok(Self { probe, pipeline, batch: Vec::new(), notes })
     }
 
     /// Starts tracing a subject, and gives its volume's number in the pipeline.
@@ -84,14 +83,9 @@ impl Tracer {
         self.probe.subjects()
     }
 
-    /// Stops tracing the subjects that have gone, looking once a second, and lists them.
+    /// Stops tracing the subjects that have gone, and lists them.
     pub fn unfollow_gone(&mut self) -> Result<Vec<(u16, Subject)>> {
-        if self.last_roll_call.elapsed() < Duration::from_secs(1) {
-            return Ok(Vec::new());
-        }
-        self.last_roll_call = Instant::now();
-        let gone = self.subjects().filter(|(_, subject)| subject.is_gone());
-        let gone: Vec<_> = gone.map(|(volume, subject)| (volume, subject.clone())).collect();
+        let gone = self.probe.mute_gone()?;
         gone.iter().try_for_each(|&(volume, _)| self.unfollow(volume))?;
         Ok(gone)
     }
