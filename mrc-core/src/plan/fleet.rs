@@ -58,6 +58,17 @@ impl Tenant<'_> {
         Some(self.curve?.at(cache_bytes.saturating_add(self.terms.private_bytes)).miss_ratio)
     }
 
+    /// How much of `cache_bytes` it could do without: above its minimum, and saving no miss.
+    pub fn spare_bytes(&self, cache_bytes: u64) -> u64 {
+        let points = self.curve.iter().flat_map(|curve| &curve.points);
+        let sizes = points.map(|point| point.cache_bytes.saturating_sub(self.terms.private_bytes));
+        let misses = self.miss_ratio(cache_bytes);
+        let mut smaller = std::iter::once(self.terms.min_bytes)
+            .chain(sizes.filter(|&size| size > self.terms.min_bytes))
+            .take_while(|&size| size < cache_bytes);
+        smaller.find(|&size| self.miss_ratio(size) <= misses).map_or(0, |size| cache_bytes - size)
+    }
+
     /// What a partition minimises the sum of.
     pub(super) fn cost(&self, cache_bytes: u64) -> f64 {
         self.terms.weight * self.load * self.miss_ratio(cache_bytes).unwrap_or(0.0)
