@@ -14,6 +14,8 @@ mod lru;
 mod mru;
 mod queues;
 mod s3_fifo;
+#[cfg(test)]
+mod tests;
 mod two_q;
 
 use cache::{Cache, Rules};
