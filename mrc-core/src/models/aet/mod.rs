@@ -15,15 +15,18 @@
 
 #[cfg(test)]
 pub(super) mod checks;
+pub(super) mod cursor;
+pub(super) mod last_uses;
 mod phases;
 mod random;
 mod reservoir;
 pub(super) mod spatial;
 #[cfg(test)]
 mod tests;
-pub(super) mod times;
+mod times;
 mod trail;
 
+use self::cursor::Cursor;
 use self::phases::Phases;
 use self::random::RandomSample;
 use self::reservoir::Reservoir;
@@ -83,7 +86,7 @@ fn build(setup: &Setup) -> Result<Box<dyn Model>, Error> {
 
 /// What one sampled reference tells.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Sample {
+struct Sample {
     /// References before it.
     clock: u64,
     /// References since its block's last use, where that was watched.
@@ -122,17 +125,16 @@ struct Aet {
 impl Model for Aet {
     fn observe(&mut self, batch: &[Access]) {
         let mut record = |sample| self.phases.record(sample);
-        for access in batch {
-            match &mut self.picker {
-                Picker::Spatial(spatial) => {
-                    let mut from = access.first;
-                    while let Some(touch) = spatial.touch_next(access, from) {
-                        from = touch.block + 1;
-                        record(Sample::of(&touch, spatial.footprint().bytes));
-                    }
+        match &mut self.picker {
+            Picker::Spatial(spatial) => {
+                let mut cursor = Cursor::new(batch);
+                while let Some(touch) = spatial.touch_next(&mut cursor) {
+                    record(Sample::of(&touch, spatial.footprint().bytes));
                 }
-                Picker::Random(random) => random.observe(access, &mut record),
-                Picker::Reservoir(reservoir) => reservoir.observe(access, &mut record),
+            }
+            Picker::Random(random) => batch.iter().for_each(|access| random.observe(access, &mut record)),
+            Picker::Reservoir(reservoir) => {
+                batch.iter().for_each(|access| reservoir.observe(access, &mut record))
             }
         }
     }

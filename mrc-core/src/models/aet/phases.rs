@@ -1,9 +1,9 @@
 //! Cuts the samples into windows, groups the windows into phases, and counts the misses of each.
 
-use super::times::{Pattern, ReuseTimes, grown};
+use super::times::{Pattern, ReuseTimes};
 use super::trail::Trail;
 use super::{Options, Sample};
-use crate::models::stack::{Histogram, Reuse};
+use crate::models::stack::{Histogram, Reuse, grown};
 use crate::{Setup, Tally, Unit, grid};
 
 /// A window of no set length holds this share of the samples so far, within the two limits below.

@@ -51,13 +51,9 @@ impl Reservoir {
     }
 
     pub fn observe(&mut self, access: &Access, mut record: impl FnMut(Sample)) {
-        let mut upcoming = self.census.touch_next(access, access.first);
         for (block, clock) in (access.first..=access.last()).zip(access.clock..) {
-            let mut first_touches = None;
-            if let Some(touch) = upcoming.filter(|touch| touch.block == block) {
-                first_touches = touch.reuse_time.is_none().then(|| touch.tally());
-                upcoming = self.census.touch_next(access, block + 1);
-            }
+            let touch = self.census.touch_if_sampled(access, block);
+            let first_touches = touch.filter(|touch| touch.reuse_time.is_none()).map(|touch| touch.tally());
             let reuse_time = self.watched.remove(&block).map(|last| clock - last);
             if reuse_time.is_some() || first_touches.is_some() {
                 let reuses = reuse_time.map_or_else(Tally::default, |_| access.tally(self.weight()));

@@ -1,10 +1,11 @@
 //! The last use of each block in the spatial sample, from which reuse times follow.
 
-use std::collections::HashMap;
 use std::num::NonZeroU64;
 
 use mrc_common::{MAX_LEVEL, Sampler};
 
+use super::cursor::Cursor;
+use super::last_uses::{LastUse, LastUses};
 use crate::{Access, Footprint, Sampling, Setup, Tally, Unit};
 
 /// A reference to a sampled block.
@@ -19,6 +20,8 @@ pub struct Touch {
     /// The level in force, at which it stands for 2^level references.
     pub level: u8,
     pub is_read: bool,
+    /// Whether it belongs to the same access as the sampled reference before it.
+    pub continues: bool,
 }
 
 impl Touch {
@@ -43,19 +46,12 @@ pub fn weight(level: u32) -> f64 {
     (1i64 << level) as f64
 }
 
-/// A block's latest reference.
-#[derive(Clone, Copy, Debug)]
-pub struct LastUse {
-    pub clock: u64,
-    pub object_bytes: u32,
-}
-
 pub struct SpatialSample {
     sampler: Sampler,
     level: u32,
     /// The most blocks to keep, unless the rate is fixed.
     capacity: Option<usize>,
-    last_uses: HashMap<u64, LastUse, ahash::RandomState>,
+    last_uses: LastUses,
     /// Each weighed at the level of its time, so that they agree with the floor of the curve.
     first_touches: f64,
     sampled_bytes: u64,
@@ -65,14 +61,15 @@ pub struct SpatialSample {
 
 impl SpatialSample {
     pub fn new(setup: &Setup) -> Self {
+        let block_bytes = (setup.settings.unit == Unit::Block).then_some(setup.block_bytes);
         Self {
             sampler: setup.sampler,
             level: setup.start_level(),
             capacity: capacity(setup.sampling),
-            last_uses: HashMap::with_hasher(ahash::RandomState::new()),
+            last_uses: LastUses::new(setup.start_level(), block_bytes),
             first_touches: 0.0,
             sampled_bytes: 0,
-            block_bytes: (setup.settings.unit == Unit::Block).then_some(setup.block_bytes),
+            block_bytes,
         }
     }
 
@@ -91,7 +88,7 @@ impl SpatialSample {
 
     /// Each sampled block with its latest reference, in no order.
     pub fn last_uses(&self) -> impl Iterator<Item = (u64, LastUse)> {
-        self.last_uses.iter().map(|(&block, &last)| (block, last))
+        self.last_uses.iter()
     }
 
     /// The sampled blocks, from the least to the most recently used.
@@ -101,13 +98,24 @@ impl SpatialSample {
         uses.into_iter().map(|(_, block)| block).collect()
     }
 
-    /// Records the first sampled reference of `access` from the block `from` on. The level may rise
-    /// after any reference, so each is looked for afresh.
+    /// Records the next sampled reference of the cursor's batch.
+    #[inline(always)]
+    pub fn touch_next(&mut self, cursor: &mut Cursor) -> Option<Touch> {
+        let (block, access, continues) =
+            cursor.next(&self.sampler, self.level, |blocks| self.last_uses.warm(blocks))?;
+        Some(self.touch(access, block, continues))
+    }
+
+    /// Records a reference to `block`, which `access` covers, if it is sampled.
     #[inline]
-    pub fn touch_next(&mut self, access: &Access, from: u64) -> Option<Touch> {
-        let block = self.sampler.blocks(from, access.last(), self.level).next()?;
+    pub fn touch_if_sampled(&mut self, access: &Access, block: u64) -> Option<Touch> {
+        self.sampler.contains(block, self.level).then(|| self.touch(access, block, false))
+    }
+
+    #[inline(always)]
+    fn touch(&mut self, access: &Access, block: u64, continues: bool) -> Touch {
         let (clock, object_bytes) = (access.clock + (block - access.first), access.object_bytes);
-        let last = self.last_uses.insert(block, LastUse { clock, object_bytes });
+        let last = self.last_uses.replace(block, LastUse { clock, object_bytes });
         let last_bytes = last.map_or(0, |last| last.object_bytes);
         self.sampled_bytes = self.sampled_bytes + u64::from(object_bytes) - u64::from(last_bytes);
         let touch = Touch {
@@ -117,6 +125,7 @@ impl SpatialSample {
             object_bytes,
             level: self.level as u8,
             is_read: access.is_read,
+            continues,
         };
         if last.is_none() {
             self.first_touches += weight(self.level);
@@ -124,15 +133,15 @@ impl SpatialSample {
                 self.raise_level(self.level + 1);
             }
         }
-        Some(touch)
+        touch
     }
 
     /// Goes up to `level`, if below it and of fixed size.
     pub fn raise_level(&mut self, level: u32) {
         if self.capacity.is_some() && level > self.level {
             self.level = level.min(MAX_LEVEL);
-            self.last_uses.retain(|&block, _| self.sampler.contains(block, self.level));
-            self.sampled_bytes = self.last_uses.values().map(|last| u64::from(last.object_bytes)).sum();
+            self.last_uses.thin_out(self.level, |block| self.sampler.contains(block, self.level));
+            self.sampled_bytes = self.last_uses().map(|(_, last)| u64::from(last.object_bytes)).sum();
         }
     }
 }

@@ -13,14 +13,14 @@ fn settings(method: Method, detects_phases: bool) -> Settings {
     Settings { aet: Options { method, detects_phases, ..Options::default() }, ..with_model(&SPEC) }
 }
 
-/// Every reference of a trace with a letter for each, in a cache of one-byte blocks.
+/// Every reference of a trace with a letter for each, as objects of one byte.
 fn samples_of(trace: &str) -> Vec<Sample> {
-    let settings = Settings::default();
+    let settings = Settings { unit: Unit::Request, ..Settings::default() };
     let mut sample = SpatialSample::new(&setup(&settings, Sampling::FixedRate(0), 1));
     let sample_of = |(letter, clock): (u8, u64)| {
         let access =
             Access { first: letter.into(), clock, time_ns: 0, blocks: 1, object_bytes: 1, is_read: true };
-        Sample::of(&sample.touch_next(&access, access.first).unwrap(), 0.0)
+        Sample::of(&sample.touch_if_sampled(&access, access.first).unwrap(), 0.0)
     };
     trace.bytes().zip(0..).map(sample_of).collect()
 }

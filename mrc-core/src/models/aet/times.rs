@@ -2,6 +2,7 @@
 
 use super::Sample;
 use crate::grid;
+use crate::models::stack::grown;
 
 /// The bytes referred to in a stretch of the stream, by reuse time.
 #[derive(Clone, Debug, Default)]
@@ -95,13 +96,4 @@ impl Pattern {
         let square = |(own, other): (&f64, f64)| (own / own_total - other / other_total).powi(2);
         self.0.iter().zip(other.0).map(square).sum::<f64>().sqrt()
     }
-}
-
-/// The bin at `index` of a histogram that grows on demand.
-#[inline]
-pub fn grown<T: Clone + Default>(bins: &mut Vec<T>, index: usize) -> &mut T {
-    if index >= bins.len() {
-        bins.resize(index + 1, T::default());
-    }
-    &mut bins[index]
 }

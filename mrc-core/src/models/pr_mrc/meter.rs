@@ -5,7 +5,8 @@ use std::sync::Arc;
 use mrc_common::Sampler;
 
 use super::survey::Distances;
-use crate::models::aet::spatial::{LastUse, SpatialSample, Touch, weight};
+use crate::models::aet::last_uses::LastUse;
+use crate::models::aet::spatial::{SpatialSample, Touch, weight};
 use crate::models::stack::{Histogram, Reuse, SampledStack};
 use crate::{Access, Sampling, Settings, Setup, Tally, Unit};
 
@@ -55,25 +56,28 @@ impl Meter {
         whole / weight(sample.level())
     }
 
-    /// Counts a reference in either phase, as a miss if it is a first touch.
-    #[inline]
-    pub fn note(&mut self, touch: &Touch) {
-        let tally = touch.tally();
-        self.references += tally.references;
-        if touch.reuse_time.is_none() {
-            self.histogram.record(&Reuse { run: 0, count: 1, level: 0, distance: None }, tally);
-        }
+    /// Counts references in either phase, and the first touches among them as misses.
+    pub fn note(&mut self, touches: &[Touch]) {
+        let firsts = touches.iter().filter(|touch| touch.reuse_time.is_none());
+        let firsts = firsts.fold(Tally::default(), |sum, touch| sum + touch.tally());
+        self.histogram.record(&Reuse { run: 0, count: 1, level: 0, distance: None }, firsts);
+        self.references += touches.iter().map(|touch| weight(touch.level.into())).sum::<f64>();
     }
 
     pub fn note_skipped(&mut self, references: f64) {
         self.skipped_references += references;
     }
 
-    /// Puts a reference through the stack, and counts a reuse both here and in `distances`.
-    #[inline]
-    pub fn measure(&mut self, stack: &mut SampledStack, touch: &Touch, distances: &mut Distances) {
-        let access = Access { is_read: touch.is_read, ..single(touch.block, touch.object_bytes) };
-        stack.refer(&access, |reuse| {
+    /// Puts references through the stack, and counts the reuses both here and in `distances`.
+    pub fn measure(&mut self, stack: &mut SampledStack, touches: &[Touch], distances: &mut Distances) {
+        // The stack takes the blocks of one access much faster together than one by one.
+        let access = |together: &[Touch]| {
+            let (first, last) = (&together[0], &together[together.len() - 1]);
+            let blocks = (last.block - first.block) as u32 + 1;
+            Access { blocks, is_read: first.is_read, ..single(first.block, first.object_bytes) }
+        };
+        let accesses: Vec<Access> = touches.chunk_by(|_, next| next.continues).map(access).collect();
+        stack.refer_all(&accesses, |access, reuse| {
             if let Some(distance) = reuse.distance {
                 let tally = access.tally(reuse.weight());
                 self.histogram.record(&reuse, tally);
@@ -102,9 +106,7 @@ impl Meter {
         for (block, last) in uses {
             stack.refer(&single(block, last.object_bytes), |_| {});
         }
-        for touch in interval {
-            self.measure(&mut stack, touch, &mut distances);
-        }
+        self.measure(&mut stack, interval, &mut distances);
         (stack, distances)
     }
 

@@ -25,6 +25,7 @@ use self::convergence::Judge;
 use self::criteria::Monitor;
 use self::meter::Meter;
 use self::survey::{Distances, Survey, Times};
+use super::aet::cursor::Cursor;
 use super::aet::spatial::{SpatialSample, Touch};
 use super::stack::SampledStack;
 use crate::{Access, Estimate, Footprint, Model, Policy, Setup, Spec, Tally};
@@ -133,6 +134,8 @@ struct PrMrc {
     sample: SpatialSample,
     /// The current interval, all at one level.
     interval: Vec<Touch>,
+    /// How much of it the meter has had: all, between batches.
+    metered: usize,
     phase: Phase,
     /// The intervals in a row that showed one pattern.
     steady_intervals: u64,
@@ -148,6 +151,7 @@ impl PrMrc {
         Self {
             options: options.clone(),
             interval: Vec::new(),
+            metered: 0,
             phase: Phase::Converging { stack, distances: Distances::default(), previous: None },
             steady_intervals: 0,
             judge: Judge::new(options),
@@ -166,16 +170,22 @@ impl PrMrc {
 
     #[inline]
     fn take(&mut self, touch: Touch) {
-        self.meter.note(&touch);
-        if let Phase::Converging { stack, distances, .. } = &mut self.phase {
-            self.meter.measure(stack, &touch, distances);
-        }
         self.interval.push(touch);
         if self.sample.level() > touch.level.into() {
             self.start_over();
         } else if self.interval.len() >= self.interval_samples() {
             self.end_interval();
         }
+    }
+
+    /// Hands the meter the references that it has not had.
+    fn catch_up(&mut self) {
+        let touches = &self.interval[self.metered..];
+        self.meter.note(touches);
+        if let Phase::Converging { stack, distances, .. } = &mut self.phase {
+            self.meter.measure(stack, touches, distances);
+        }
+        self.metered = self.interval.len();
     }
 
     /// Whether a converged curve may answer for references with these reuse times.
@@ -185,6 +195,7 @@ impl PrMrc {
     }
 
     fn end_interval(&mut self) {
+        self.catch_up();
         let (level, times) = (self.sample.level(), Times::of(&self.interval));
         let is_unchanged = self.monitor.is_unchanged(&self.interval, level);
         let earlier = match &self.phase {
@@ -218,6 +229,7 @@ impl PrMrc {
             }
         }
         self.interval.clear();
+        self.metered = 0;
     }
 
     /// Ends monitoring, if under way, and measures the current interval after all.
@@ -231,6 +243,7 @@ impl PrMrc {
     /// Begins a convergence phase and an interval, as when the level rises: what was seen at one
     /// level cannot be compared with another.
     fn start_over(&mut self) {
+        self.catch_up();
         self.resume();
         if let Phase::Converging { stack, distances, previous } = &mut self.phase {
             stack.raise_level(self.sample.level());
@@ -238,18 +251,17 @@ impl PrMrc {
         }
         self.monitor.forget();
         self.interval.clear();
+        self.metered = 0;
     }
 }
 
 impl Model for PrMrc {
     fn observe(&mut self, batch: &[Access]) {
-        for access in batch {
-            let mut from = access.first;
-            while let Some(touch) = self.sample.touch_next(access, from) {
-                from = touch.block + 1;
-                self.take(touch);
-            }
+        let mut cursor = Cursor::new(batch);
+        while let Some(touch) = self.sample.touch_next(&mut cursor) {
+            self.take(touch);
         }
+        self.catch_up();
     }
 
     fn level(&self) -> u32 {

@@ -1,8 +1,7 @@
 //! What an interval showed: its reuse distances, where they were measured, and its reuse times.
 
 use crate::models::aet::spatial::Touch;
-use crate::models::aet::times::grown;
-use crate::models::stack::Reuse;
+use crate::models::stack::{Reuse, grown};
 use crate::{Tally, grid};
 
 /// Four steps of the grid make a bin of reuse times, which is then at most 3% wide.
