@@ -1,0 +1,85 @@
+//! The cache sizes at which an eviction record may begin.
+//!
+//! Counted in sampled blocks, the ladder holds every size up to 32, and then 16 even steps to each
+//! doubling. It has no end, and halving the rate maps it onto itself.
+
+const STEP_BITS: u32 = 4;
+const STEPS: usize = 1 << STEP_BITS;
+
+/// A position on the ladder. The first is a cache of one sampled block.
+pub type Rung = usize;
+
+/// Stands above every rung in use.
+pub const TOP: Rung = u16::MAX as Rung;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Ladder {
+    unit_bytes: u32,
+    level: u32,
+}
+
+impl Ladder {
+    pub fn new(unit_bytes: u32, level: u32) -> Self {
+        Self { unit_bytes, level }
+    }
+
+    /// One block in 2^level is sampled.
+    pub fn level(&self) -> u32 {
+        self.level
+    }
+
+    /// How many objects a sampled one stands for.
+    pub fn weight(&self) -> f64 {
+        (1u64 << self.level) as f64
+    }
+
+    /// The room that a rung's cache has for sampled objects.
+    pub fn capacity_bytes(&self, rung: Rung) -> u64 {
+        units(rung).saturating_mul(self.unit_bytes.into())
+    }
+
+    /// The size of the real cache that a rung stands for.
+    pub fn cache_bytes(&self, rung: Rung) -> f64 {
+        self.capacity_bytes(rung) as f64 * self.weight()
+    }
+
+    /// What of a real cache can be filled: a part of a block holds nothing.
+    pub fn usable_bytes(&self, cache_bytes: u64) -> u64 {
+        cache_bytes - cache_bytes % u64::from(self.unit_bytes)
+    }
+
+    /// Goes up a level. [`before_halving`] and [`after_halving`] tell how the rungs move.
+    pub fn halve_rate(&mut self) {
+        self.level += 1;
+    }
+}
+
+fn units(rung: Rung) -> u64 {
+    let position = rung + 1;
+    let shift = (position >> STEP_BITS).saturating_sub(1);
+    ((position - (shift << STEP_BITS)) as u64) << shift
+}
+
+/// The rung that stood for the same real cache at twice the rate.
+pub fn before_halving(rung: Rung) -> Rung {
+    (2 * rung + 1).min(rung + STEPS)
+}
+
+/// The first rung whose real cache is no smaller than that of `rung` at twice the rate.
+pub fn after_halving(rung: Rung) -> Rung {
+    (rung / 2).max(rung.saturating_sub(STEPS))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn halving_keeps_the_real_sizes() {
+        assert_eq!([0, 1, 31, 32, 47].map(units), [1, 2, 32, 34, 64]);
+        for rung in 0..600 {
+            assert_eq!(units(before_halving(rung)), 2 * units(rung));
+            assert_eq!(Some(after_halving(rung)), (0..600).find(|&new| 2 * units(new) >= units(rung)));
+        }
+    }
+}
