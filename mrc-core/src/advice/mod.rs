@@ -204,10 +204,13 @@ fn choose(shape: &Shape, cliffs: &[(u64, u64)], curve: &Curve) -> (Verdict, u64)
         return (Verdict::Proportional, saturation);
     }
     let cache_bytes = shape.worthwhile();
-    match cliffs.iter().find(|&&cliff| shape::is_on(cliff, cache_bytes)) {
+    let (verdict, cache_bytes) = match cliffs.iter().find(|&&cliff| shape::is_on(cliff, cache_bytes)) {
         Some(&(_, past)) => (Verdict::Cliff, clear_of_cliff(curve, past.max(cache_bytes))),
         None => (Verdict::Diminishing, cache_bytes),
-    }
+    };
+    // When a quarter more gets all there is, the saving is not worth the misses.
+    let is_near = saturation.saturating_sub(cache_bytes) <= cache_bytes / 4;
+    (verdict, if is_near { saturation.max(cache_bytes) } else { cache_bytes })
 }
 
 /// A sample places a cliff only roughly, and falling short of one is costly. This is the size at

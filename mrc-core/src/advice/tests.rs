@@ -180,6 +180,13 @@ fn a_size_in_the_middle_of_a_plateau_is_never_advised() {
 }
 
 #[test]
+fn a_little_more_that_gets_everything_is_advised() {
+    let advice =
+        plain(&drawn(&[(0.1, 0.6), (0.79, 0.55), (0.8, 0.12), (0.9, 0.08), (0.95, 0.05), (1.0, 0.05)]));
+    assert_eq!((advice.verdict, advice.advised), (Verdict::Cliff, advice.saturation));
+}
+
+#[test]
 fn a_curve_that_stops_short_is_not_taken_for_flat() {
     let advice = plain(&drawn(&[(0.1, 1.0), (0.5, 1.0)]));
     assert_eq!((advice.verdict, advice.saturation), (Verdict::Inconclusive, None));

@@ -30,8 +30,13 @@ pub fn subtitle(profile: &Profile) -> String {
         Ops::Read => Some("reads only".into()),
         Ops::Write => Some("writes only".into()),
     };
-    let duration =
-        profile.duration_ns.filter(|&ns| ns > 0).map(|ns| units::duration(Duration::from_nanos(ns)));
+    let duration = profile.duration_ns.filter(|&ns| ns > 0).map(Duration::from_nanos).map(|time| {
+        units::duration(if time.as_secs() >= 2 {
+            Duration::from_secs_f64(time.as_secs_f64().round())
+        } else {
+            time
+        })
+    });
     [Some(source.into()), Some(unit), ops, duration].into_iter().flatten().collect::<Vec<_>>().join(", ")
 }
 

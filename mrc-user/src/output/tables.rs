@@ -232,6 +232,7 @@ pub fn doubts(volume: &Assessment) -> String {
     let lost = volume.profile.totals.lost_requests;
     let advice = volume.counsel.as_ref().map(|counsel| &counsel.advice);
     let doubts = [
+        (lost > 0, &*format!("{} lost", units::count(lost))),
         (advice.is_none(), "no curve"),
         (advice.is_some_and(|advice| advice.verdict == Verdict::NoHelp), "no gain"),
         (advice.is_some_and(|advice| advice.needs_write_back()), "write hits only"),
@@ -240,7 +241,6 @@ pub fn doubts(volume: &Assessment) -> String {
             "misses the target",
         ),
         (advice.is_some_and(|advice| advice.is_still_growing()), "still growing"),
-        (lost > 0, &format!("{} lost", units::count(lost))),
     ];
     doubts.iter().filter(|doubt| doubt.0).map(|doubt| doubt.1).collect::<Vec<_>>().join(", ")
 }

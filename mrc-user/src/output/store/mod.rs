@@ -16,7 +16,6 @@ mod tests;
 mod v1;
 
 use std::io::{BufReader, Read, Write};
-use std::path::Path;
 
 use anyhow::{Context, Result, anyhow, ensure};
 use flate2::Compression;
@@ -91,10 +90,4 @@ pub fn read(reader: impl Read, origin: &str) -> Result<Vec<Profile>> {
     let mut bytes = Vec::new();
     reader.take(MOST_BYTES).read_to_end(&mut bytes).with_context(|| format!("cannot read {origin}"))?;
     decode(&bytes, origin)
-}
-
-/// The profiles in a file.
-pub fn load(path: &Path) -> Result<Vec<Profile>> {
-    let origin = path.display().to_string();
-    read(std::fs::File::open(path).with_context(|| format!("cannot open {origin}"))?, &origin)
 }

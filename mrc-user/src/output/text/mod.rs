@@ -91,8 +91,8 @@ impl Page {
             let axis = Axis::fitting(profile, volume.advised().map(|point| point.cache_bytes));
             let scale = if axis.is_logarithmic() { " (logarithmic)" } else { "" };
             self.line(&[(Ink::Bold, "  Miss ratio by cache size"), (Ink::Faint, scale)]);
-            let Style { columns, has_unicode, .. } = self.style;
-            for mut line in (Plot { volume, columns: columns - 4, rows: PLOT_ROWS, has_unicode }).lines() {
+            let style = self.style;
+            for mut line in (Plot { volume, columns: style.columns - 4, rows: PLOT_ROWS, style }).lines() {
                 line.insert(0, (Ink::Plain, "  ".into()));
                 self.line(&line);
             }

@@ -5,11 +5,11 @@ use crate::output::axis::Axis;
 use crate::output::figures::size_up;
 use crate::units;
 
-use super::style::Ink;
+use super::style::{Ink, Style};
 
 /// The columns that the miss ratio's labels and axis take.
 const MARGIN: usize = 6;
-/// Several curves must differ in more than colour, which may be off.
+/// For when colour cannot tell the curves apart.
 const MARKERS: &[u8] = b"*o+x#@%&=~";
 
 /// A line of text, in stretches of one ink.
@@ -21,7 +21,7 @@ pub struct Plot<'a> {
     pub columns: usize,
     /// The height of the curves' area, at least 2; the axis and the legend go below it.
     pub rows: usize,
-    pub has_unicode: bool,
+    pub style: Style,
 }
 
 impl Plot<'_> {
@@ -30,7 +30,13 @@ impl Plot<'_> {
     }
 
     fn glyph(&self, unicode: char, ascii: char) -> char {
-        if self.has_unicode { unicode } else { ascii }
+        if self.style.has_unicode { unicode } else { ascii }
+    }
+
+    /// Braille has eight dots to a character, but only colour to tell curves apart.
+    fn is_braille(&self) -> bool {
+        let most_curves = if self.style.has_colour { 4 } else { 1 };
+        self.style.has_unicode && self.volume.profile.curves.len() <= most_curves
     }
 
     fn column(&self, axis: &Axis, bytes: u64) -> usize {
@@ -56,7 +62,7 @@ impl Plot<'_> {
 
     fn draw_curves(&self, axis: &Axis, cells: &mut [Vec<(Ink, char)>]) {
         let profile = self.volume.profile;
-        let is_braille = self.has_unicode && profile.curves.len() == 1;
+        let is_braille = self.is_braille();
         let (across, down) = if is_braille { (2, 4) } else { (1, 1) };
         let (width, height) = (self.width() * across, self.rows * down);
         // Backwards, so that the first curve lies on top.
@@ -116,7 +122,7 @@ impl Plot<'_> {
     pub fn legend(&self) -> Vec<Line> {
         let profile = self.volume.profile;
         let entry = |(index, curve)| {
-            let mark = if profile.curves.len() == 1 { self.glyph('⠒', marker(0)) } else { marker(index) };
+            let mark = if self.is_braille() { '⠒' } else { marker(index) };
             (Ink::Curve(index), mark, label(curve))
         };
         let advised = self.volume.advised().map(|point| point.cache_bytes);
@@ -146,7 +152,7 @@ fn marker(index: usize) -> char {
 /// Adds a dot to a Braille pattern, or starts one.
 fn with_dot(glyph: char, x: usize, y: usize) -> char {
     const BLANK: u32 = 0x2800;
-    let dots = u32::from(glyph).checked_sub(BLANK).unwrap_or(0);
+    let dots = u32::from(glyph).saturating_sub(BLANK);
     let dot = [[0x01, 0x02, 0x04, 0x40], [0x08, 0x10, 0x20, 0x80]][x][y];
     char::from_u32(BLANK | dots | dot).unwrap_or(glyph)
 }

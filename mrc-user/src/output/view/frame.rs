@@ -76,7 +76,7 @@ impl Frame<'_> {
         };
         self.line(vec![
             (Ink::Bold, format!(" blkmrc {}:{:02}:{:02}", seconds / 3600, seconds / 60 % 60, seconds % 60)),
-            (Ink::Faint, format!("  Miss ratio by size of {scope}. Ctrl-C ends and reports.")),
+            (Ink::Faint, format!("  Miss ratio by size of {scope}. Ctrl-C to finish.")),
         ])
     }
 
@@ -102,22 +102,21 @@ impl Frame<'_> {
             ("reads/s", (Ink::Bold, units::count(rates.reads))),
             ("writes/s", (Ink::Bold, units::count(rates.writes))),
             ("traffic", (Ink::Bold, format!("{}/s", units::size(rates.bytes)))),
-            ("lost", lost),
-            ("requests", (Ink::Bold, units::count(profile.totals.requests()))),
             ("working set", (Ink::Bold, units::size(profile.working_set_bytes))),
             ("sampling", (Ink::Bold, units::rate(profile.sample_rate))),
+            ("lost", lost),
         ];
         let mut lines = grid(&figures, columns);
         let words = conclusion(volume, columns);
         if volume.counsel.is_some() {
-            let plot = Plot { volume, columns, rows: 2, has_unicode: self.style.has_unicode };
+            let plot = Plot { volume, columns, rows: 2, style: self.style };
             let room =
                 usize::from(inner.height).saturating_sub(lines.len() + words.len() + plot.legend().len() + 2);
-            if room > 12 {
+            // An odd number of rows has one for the label in the middle.
+            let rows = room.saturating_sub(if room > 9 { 2 } else { 1 }) / 2 * 2 + 1;
+            if room > rows {
                 lines.push(Vec::new());
             }
-            // An odd number of rows, and better one more than a multiple of four, puts labels on round ratios.
-            let rows = if room > 12 { (room - 2) / 4 * 4 + 1 } else { room.saturating_sub(1) / 2 * 2 + 1 };
             if rows >= 3 {
                 lines.extend(Plot { rows, ..plot }.lines());
             }
@@ -182,7 +181,7 @@ fn conclusion(volume: &Assessment, columns: usize) -> Vec<plot::Line> {
     let mut sentences = match &volume.counsel {
         None => vec![(Ink::Faint, "No curve yet: waiting for I/O.".to_owned())],
         Some(counsel) if counsel.advice.is_still_growing() => {
-            vec![(Ink::Plain, format!("The working set is still growing. So far: {}", counsel.headline))]
+            vec![(Ink::Plain, format!("{} The working set is still growing.", counsel.headline))]
         }
         Some(counsel) => vec![(Ink::Good, counsel.headline.clone())],
     };
