@@ -4,6 +4,8 @@
 //! to a [`mrc_core::Sink`]; one thread decompresses and parses while the caller's runs the sink.
 //! [`convert`] rewrites them in another format, and [`MsrWriter`] writes a recording.
 
+#![forbid(unsafe_code)]
+
 mod error;
 mod formats;
 mod input;

@@ -29,6 +29,9 @@ pub struct Summary {
     pub warnings: Vec<String>,
     /// What was made of each file.
     pub details: Vec<String>,
+    /// For each volume, how long its trace ran within the selection, whether or not the volume was
+    /// busy throughout. Empty if the run was stopped.
+    pub durations_ns: Vec<u64>,
     /// Whether [`Progress`] ended the run early.
     pub was_stopped: bool,
 }
@@ -102,8 +105,8 @@ pub(crate) fn pump(
             return Ok(Summary { was_stopped: true, ..journal.summary() });
         }
     }
-    parser.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))?;
-    Ok(journal.summary())
+    let durations_ns = parser.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))?;
+    Ok(Summary { durations_ns, ..journal.summary() })
 }
 
 fn deliver(batch: &mut Batch, volumes: &mut usize, consumer: &mut dyn Consumer) -> Result<(), Error> {
@@ -122,7 +125,7 @@ fn deliver(batch: &mut Batch, volumes: &mut usize, consumer: &mut dyn Consumer) 
     consumer.requests(&batch.requests[start..])
 }
 
-fn parse_all(inputs: Vec<Input>, mut stream: Stream, bytes_read: &Arc<AtomicU64>) -> Result<(), Error> {
+fn parse_all(inputs: Vec<Input>, mut stream: Stream, bytes_read: &Arc<AtomicU64>) -> Result<Vec<u64>, Error> {
     let mut inputs = labelled(inputs);
     if inputs.iter().any(|(label, _)| *label != inputs[0].0) {
         stream.expect_several_files();

@@ -19,7 +19,7 @@
 use std::fmt::Write;
 
 use mrc_common::MAX_LEVEL;
-use mrc_core::{Amount, Presampled, Traffic, Unseen};
+use mrc_core::{Amount, Op, Presampled, Request, Traffic, Unseen};
 
 use crate::error::{Fault, quote};
 
@@ -61,6 +61,12 @@ impl Tag {
         add("zeroes", &[unseen.write_zeroes]);
         text
     }
+}
+
+/// Whether a row is a note in all but its Hostname, which someone may have replaced for privacy.
+#[inline]
+pub fn looks_like_note(row: &Request) -> bool {
+    row.bytes == 0 && row.offset_bytes == 0 && row.op == Op::Read && row.response_ns == Request::NO_RESPONSE
 }
 
 /// Splits a Hostname field into the host's name and its tag, if it has one.

@@ -11,7 +11,7 @@ pub static FORMAT: Format = Format {
     reader: Reader::Table(Table {
         layouts: &[Layout::new(
             "device_id,opcode,offset,length,timestamp",
-            "volume,op,offset:bytes,size:bytes,time:us",
+            "volume:number,op,offset:bytes,size:bytes,time:us",
             |row, _| number::whole(row[0]).is_ok_and(|device| device < 1 << 20),
         )],
 

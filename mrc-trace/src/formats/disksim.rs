@@ -15,8 +15,12 @@ pub static IN_SECTORS: Format = Format {
     about: "DiskSim: time device start size op, in sectors",
     reader: Reader::Table(Table {
         layouts: &[
-            Layout::new(HEADER, "time:ns,volume,offset:sectors,size:sectors,op:read=1", has_whole_time),
-            Layout::new(HEADER, "time:ms,volume,offset:sectors,size:sectors,op:read=1", is_typical),
+            Layout::new(
+                HEADER,
+                "time:ns,volume:number,offset:sectors,size:sectors,op:read=1",
+                has_whole_time,
+            ),
+            Layout::new(HEADER, "time:ms,volume:number,offset:sectors,size:sectors,op:read=1", is_typical),
         ],
         has_local_names: true,
         ..Table::PLAIN
@@ -29,8 +33,8 @@ pub static IN_BYTES: Format = Format {
     about: "DiskSim: time device start size op, in bytes",
     reader: Reader::Table(Table {
         layouts: &[
-            Layout::new(HEADER, "time:ns,volume,offset:bytes,size:bytes,op:read=1", has_whole_time),
-            Layout::new(HEADER, "time:ms,volume,offset:bytes,size:bytes,op:read=1", is_typical),
+            Layout::new(HEADER, "time:ns,volume:number,offset:bytes,size:bytes,op:read=1", has_whole_time),
+            Layout::new(HEADER, "time:ms,volume:number,offset:bytes,size:bytes,op:read=1", is_typical),
         ],
         has_local_names: true,
         ..Table::PLAIN

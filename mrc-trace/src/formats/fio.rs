@@ -62,8 +62,8 @@ impl Parser for Iolog {
         }
         let Some(is_timed) = self.is_timed else {
             self.titles += 1;
-            let is_title =
-                self.titles <= MOST_TITLES && number::plain(split_last(fields::trim(line)).1).is_none();
+            let has_range = fields::words(line).rev().take(2).all(|word| number::plain(word).is_some());
+            let is_title = self.titles <= MOST_TITLES && !has_range;
             let why = "expected \"fio version 2 iolog\" or \"fio version 3 iolog\" above this line";
             return if is_title { Ok(()) } else { Err(Fault::Fatal(why.into())) };
         };

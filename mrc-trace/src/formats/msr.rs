@@ -13,12 +13,12 @@ pub static FORMAT: Format = Format {
         layouts: &[
             Layout::new(
                 "Timestamp,Hostname,DiskNumber,Type,Offset,Size,ResponseTime",
-                "time:filetime,host,volume,op,offset:bytes,size:bytes,response:100ns",
+                "time:filetime,host,volume:number,op,offset:bytes,size:bytes,response:100ns",
                 |_, _| true,
             ),
             shortened(
                 "Timestamp,Hostname,DiskNumber,Type,Offset,Size",
-                "time:filetime,host,volume,op,offset:bytes,size:bytes",
+                "time:filetime,host,volume:number,op,offset:bytes,size:bytes",
             ),
             shortened(
                 "Timestamp,Type,Offset,Size,ResponseTime",

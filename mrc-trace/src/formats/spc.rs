@@ -11,7 +11,7 @@ pub static FORMAT: Format = Format {
     reader: Reader::Table(Table {
         layouts: &[Layout::new(
             "ASU,LBA,Size,Opcode,Timestamp",
-            "volume,offset:sectors,size:bytes,op,time:s",
+            "volume:number,offset:sectors,size:bytes,op,time:s",
             |row, _| number::whole(row[0]).is_ok_and(|unit| unit < 1 << 16),
         )],
         has_local_names: true,

@@ -2,7 +2,6 @@
 
 use super::{Format, Reader};
 use crate::table::{Layout, Table};
-use crate::text::number;
 
 pub static FORMAT: Format = Format {
     name: "systor",
@@ -11,8 +10,8 @@ pub static FORMAT: Format = Format {
     reader: Reader::Table(Table {
         layouts: &[Layout::new(
             "Timestamp,Response,IOType,LUN,Offset,Size",
-            "time:s,response:s,op:optional,volume,offset:bytes,size:bytes",
-            |row, _| number::whole(row[3]).is_ok(),
+            "time:s,response:s,op:optional,volume:number,offset:bytes,size:bytes",
+            |_, _| true,
         )],
 
         ..Table::PLAIN

@@ -11,7 +11,7 @@ pub static FORMAT: Format = Format {
     reader: Reader::Table(Table {
         layouts: &[Layout::new(
             "Timestamp,Offset,Size,IOType,VolumeID",
-            "time:s,offset:sectors,size:sectors,op:read=0,volume",
+            "time:s,offset:sectors,size:sectors,op:read=0,volume:number",
             is_typical,
         )],
 
@@ -23,5 +23,4 @@ pub static FORMAT: Format = Format {
 fn is_typical(row: &[&[u8]], _: Option<&[&[u8]]>) -> bool {
     number::whole(row[0]).is_ok_and(|seconds| (1_000_000_000..4_000_000_000).contains(&seconds))
         && number::whole(row[3]).is_ok()
-        && number::whole(row[4]).is_ok()
 }

@@ -163,7 +163,8 @@ impl Stream {
     /// Takes a recording's note, whose references are in blocks of `block_bytes`.
     pub fn note(&mut self, handle: Handle, time_ns: u64, mut note: Note, block_bytes: u32) {
         self.rows += 1;
-        let track = &self.volumes.tracks[handle.0 as usize];
+        let track = &mut self.volumes.tracks[handle.0 as usize];
+        track.latest_ns = track.latest_ns.max(time_ns);
         if !track.window_ns.contains(&time_ns) && !track.stretch.as_ref().is_some_and(|s| s.is_open()) {
             return;
         }
@@ -218,8 +219,8 @@ impl Stream {
         }
     }
 
-    /// Sends the rest, and fails if there was nothing to send.
-    pub fn finish(mut self) -> Result<(), Error> {
+    /// Sends the rest, and gives each announced volume's duration. Fails if there was nothing to send.
+    pub fn finish(mut self) -> Result<Vec<u64>, Error> {
         for index in 0..self.volumes.tracks.len() {
             if self.volumes.tracks[index].stretch.as_ref().is_some_and(|stretch| stretch.is_open()) {
                 self.close_stretch(Handle(index as u32), None);
@@ -246,7 +247,7 @@ impl Stream {
         for name in self.unmatched_names() {
             self.journal.warn(format!("no volume is called {name:?}; there are {}", self.volumes.listing()));
         }
-        Ok(())
+        Ok(self.volumes.durations_ns())
     }
 
     fn unmatched_names(&self) -> impl Iterator<Item = &String> {
@@ -265,10 +266,12 @@ impl Stream {
             }
             Some(first) if since.or(*until).is_some() => {
                 let length_ns =
-                    self.volumes.tracks.iter().map(|t| t.latest_ns.saturating_sub(t.origin_ns)).max();
+                    self.volumes.tracks.iter().map(|t| t.latest_ns.saturating_sub(t.origin.time_ns)).max();
                 format!(
                     "no read or write lies within --since and --until; the trace starts at {} and lasts {}",
-                    humantime::format_rfc3339_seconds(UNIX_EPOCH + Duration::from_nanos(first.origin_ns)),
+                    humantime::format_rfc3339_seconds(
+                        UNIX_EPOCH + Duration::from_nanos(first.origin.time_ns)
+                    ),
                     humantime::format_duration(Duration::from_millis(length_ns.unwrap_or(0) / 1_000_000))
                 )
             }

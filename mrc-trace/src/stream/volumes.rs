@@ -26,14 +26,21 @@ impl Traits {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Handle(pub(super) u32);
 
+/// The first request of a trace, which may go on over several files.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) struct Origin {
+    pub time_ns: u64,
+    /// Tells traces apart that start at the same time.
+    first_track: usize,
+}
+
 pub(super) struct Track {
     pub volume: Volume,
     /// The name in its rows, without the file's label.
     pub own_name: String,
     /// The selected times; empty for a volume that is not selected.
     pub window_ns: Range<u64>,
-    /// The time of the first request of its trace.
-    pub origin_ns: u64,
+    pub origin: Origin,
     pub latest_ns: u64,
     /// What the sink calls it, from its first selected request on.
     pub number: Option<u16>,
@@ -55,13 +62,13 @@ pub(super) struct Volumes {
     pub traits: Traits,
     pub has_several_files: bool,
     label: String,
-    origin_ns: Option<u64>,
+    origin: Option<Origin>,
 }
 
 impl Volumes {
     pub fn begin_file(&mut self, label: String, grouping: Grouping) {
         if grouping != Grouping::Concatenated || self.label.is_empty() {
-            (self.label, self.origin_ns) = (label, None);
+            (self.label, self.origin) = (label, None);
         }
         self.in_file.clear();
     }
@@ -87,7 +94,7 @@ impl Volumes {
             "format"
         } else {
             if is_new_here {
-                self.origin_ns.get_or_insert(track.origin_ns);
+                self.origin.get_or_insert(track.origin);
                 self.in_file.insert(name.to_vec(), handle);
             }
             return Ok(handle);
@@ -135,12 +142,12 @@ impl Volumes {
             )));
         }
         let Traits { timed, native_block_bytes, .. } = self.traits;
-        let origin_ns = *self.origin_ns.get_or_insert(time_ns);
+        let origin = *self.origin.get_or_insert(Origin { time_ns, first_track: self.tracks.len() });
         let mut track = Track {
             volume: Volume { timed, native_block_bytes, presampled, ..Volume::new(full_name) },
             own_name,
             window_ns: 0..0,
-            origin_ns,
+            origin,
             latest_ns: 0,
             number: None,
             stretch: presampled.map(|filter| Box::new(Stretch::new(filter, options.clock_ops))),
@@ -152,7 +159,7 @@ impl Volumes {
                 ));
             }
             let resolve = |moment| match moment {
-                Moment::AfterStart(ns) => origin_ns.saturating_add(ns),
+                Moment::AfterStart(ns) => origin.time_ns.saturating_add(ns),
                 Moment::Unix(ns) => ns,
             };
             track.window_ns = options.since.map_or(0, resolve)..options.until.map_or(u64::MAX, resolve);
@@ -161,6 +168,21 @@ impl Volumes {
         self.tracks.push(track);
         self.by_name.insert(key, handle);
         Ok(handle)
+    }
+
+    /// For each announced volume in turn, the selected length of the trace that it is a part of.
+    pub fn durations_ns(&self) -> Vec<u64> {
+        let mut ends_ns = HashMap::new();
+        for track in &self.tracks {
+            let end_ns = ends_ns.entry(track.origin).or_insert(0);
+            *end_ns = track.latest_ns.max(*end_ns);
+        }
+        let mut announced: Vec<&Track> = self.tracks.iter().filter(|track| track.number.is_some()).collect();
+        announced.sort_by_key(|track| track.number);
+        let duration_ns = |Track { origin, window_ns, .. }: &Track| {
+            ends_ns[origin].min(window_ns.end).saturating_sub(origin.time_ns.max(window_ns.start))
+        };
+        announced.into_iter().map(duration_ns).collect()
     }
 
     /// The first few names, for a message.

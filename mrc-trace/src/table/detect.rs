@@ -67,7 +67,7 @@ fn score(sample: &Sample, shape: &Shape, is_typical: impl Fn(&[&[u8]], Option<&[
     for (_, fields) in &sample.rows {
         score.fields += fields.len();
         score.as_wide += usize::from(shape.has_width_of(fields));
-        if shape.resembles(fields) {
+        if shape.has_width_of(fields) && shape.misfits(fields) == 0 {
             score.parsed += 1;
             score.typical += usize::from(is_typical(fields, previous));
             previous = Some(&fields[..]);

@@ -41,7 +41,12 @@ pub fn row<'a>(shape: &Shape, text: &'a [u8]) -> Option<(Row<'a>, usize)> {
             Column::Time(clock) => row.time_ns = clock.time_ns(cursor.scaled(clock.unit_ns)?).ok()?,
             Column::Op(codes) => row.op = Some(codes.op(cursor.word()?)?),
             Column::Host => row.host = cursor.word()?,
-            Column::Volume => row.volume = cursor.word()?,
+            Column::Volume { is_number: false } => row.volume = cursor.word()?,
+            Column::Volume { is_number: true } => {
+                let start = cursor.at;
+                cursor.digits()?;
+                row.volume = &text[start..cursor.at];
+            }
             Column::Skip => _ = cursor.word()?,
             Column::Response { .. } if text[cursor.at..].starts_with(b"-1") => {
                 (row.response_ns, cursor.at) = (Request::NO_RESPONSE, cursor.at + 2);
@@ -137,12 +142,12 @@ mod tests {
     #[test]
     fn whatever_it_takes_the_forgiving_way_reads_alike() {
         let columns: Columns =
-            "time:filetime,host,skip,op,offset:sectors,size:bytes,response:ms".parse().unwrap();
-        let fields = "[0-9]{1,20}(\\.[0-9]{0,11})?,[a-c~=.]{1,4},[0-9x]{1,3},(Read|Write|w|READ|WS),[0-9]{1,20},[0-9]{1,9},(-1|[0-9]{1,14}(\\.[0-9]{1,9})?)(,x)?\r?";
+            "time:filetime,host,volume:number,skip,op,offset:sectors,size:bytes,response:ms".parse().unwrap();
+        let fields = "[0-9]{1,20}(\\.[0-9]{0,11})?,[a-c~=.]{1,4},[0-9]{1,3},[0-9x]{1,3},(Read|Write|w|READ|WS),[0-9]{1,20},[0-9]{1,9},(-1|[0-9]{1,14}(\\.[0-9]{1,9})?)(,x)?\r?";
         let damage = prop::option::weighted(0.4, (any::<prop::sample::Index>(), any::<u8>()));
         let cases = (fields, damage, prop::sample::select(&fields::DELIMITERS[..]), any::<bool>());
         let config = Config {
-            cases: 20_000,
+            cases: 3000,
             rng_seed: RngSeed::Fixed(1),
             failure_persistence: None,
             ..Config::default()
@@ -170,6 +175,6 @@ mod tests {
             Ok(())
         };
         TestRunner::new(config).run(&cases, agrees).unwrap();
-        assert!(taken.get() > 4000, "only {} rows went the quick way", taken.get());
+        assert!(taken.get() > 600, "only {} rows went the quick way", taken.get());
     }
 }

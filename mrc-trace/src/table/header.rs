@@ -64,11 +64,11 @@ pub fn arrange(
     // To pass over a column that names the volume would merge address spaces.
     for (place, name) in header.iter().enumerate() {
         let column = match usual_role(name) {
-            "volume" => Column::Volume,
+            "volume" => Column::Volume { is_number: false },
             "host" => Column::Host,
             _ => continue,
         };
-        if arranged[place] == Column::Skip && !arranged.contains(&column) {
+        if arranged[place] == Column::Skip && !arranged.iter().any(|taken| taken.role() == column.role()) {
             arranged[place] = column;
         }
     }

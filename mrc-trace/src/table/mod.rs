@@ -12,7 +12,7 @@ pub(crate) use columns::{TICK_NS, UNIX_EPOCH_TICKS};
 pub(crate) use detect::detect;
 use row::{Row, Shape};
 
-use crate::error::{Fault, counted};
+use crate::error::{Fault, counted, quote};
 use crate::recording;
 use crate::stream::{Handle, Stream, Traits};
 use crate::text::{MOST_TITLES, Parser, fields};
@@ -101,14 +101,11 @@ impl TableParser {
     /// Whether a line above the first row is words, and not a row that is damaged.
     fn is_title(&self, fields: &[&[u8]]) -> bool {
         let numbers = fields.iter().filter(|field| header::is_numeric(field)).count();
-        let has_place = self.shape.has_width_of(fields)
-            && self.shape.columns.iter().zip(fields).any(|(column, field)| {
-                matches!(column, Column::Offset(_) | Column::Size(_)) && header::is_numeric(field)
-            });
+        let is_row_but_for_one_field = self.shape.has_width_of(fields) && self.shape.misfits(fields) <= 1;
         let opens_with_word = fields.first().is_some_and(|first| !header::is_numeric(first));
         self.lines_to_header.is_none()
             && self.titles.len() < MOST_TITLES
-            && (numbers == 0 || (opens_with_word && !has_place))
+            && (numbers == 0 || (opens_with_word && !is_row_but_for_one_field))
     }
 
     /// Has no effect if it fails.
@@ -119,9 +116,14 @@ impl TableParser {
             return Ok(());
         };
         let request = self.shape.request(row, op)?;
+        let is_note = recording::looks_like_note(&request) && !row.host.is_empty();
         let handle = match &self.latest {
-            (host, volume, Some(handle)) if is_same(host, row.host) && is_same(volume, row.volume) => *handle,
-            _ => match self.switch_volume(row, stream)? {
+            (host, volume, Some(handle))
+                if !is_note && is_same(host, row.host) && is_same(volume, row.volume) =>
+            {
+                *handle
+            }
+            _ => match self.switch_volume(row, is_note, stream)? {
                 Some(handle) => handle,
                 None => return Ok(()),
             },
@@ -131,8 +133,18 @@ impl TableParser {
     }
 
     /// Looks up the row's volume. Gives none for a recording's note, which it passes on itself.
-    fn switch_volume(&mut self, row: &Row, stream: &mut Stream) -> Result<Option<Handle>, Fault> {
+    fn switch_volume(
+        &mut self,
+        row: &Row,
+        is_note: bool,
+        stream: &mut Stream,
+    ) -> Result<Option<Handle>, Fault> {
         let (host, tag) = recording::split(row.host)?;
+        if is_note && tag.is_none() {
+            return Err(Fault::Bad(
+                "this is a recording's note without its tag, so the rows may be only a sample; when changing the Hostname, keep all from ~mrc on".into(),
+            ));
+        }
         self.name.clear();
         self.name.extend_from_slice(host);
         if !host.is_empty() && !row.volume.is_empty() {
@@ -201,8 +213,9 @@ impl Parser for TableParser {
         if self.has_rounded_times {
             stream.warn("its times have lost digits, probably in a spreadsheet, so durations are rough");
         }
-        if !self.has_rows && self.lines_to_header.is_none() && self.titles.len() > 1 {
-            stream.warn("no line of it has numbers where the format has offsets and sizes");
+        if let Some(title) = self.titles.first().filter(|_| !self.has_rows && self.lines_to_header.is_none())
+        {
+            stream.warn(&format!("no line from {} on is a row of this format", quote(title)));
         }
     }
 }

@@ -69,14 +69,13 @@ impl Shape {
         further.is_some_and(|further| self.is_open_ended || further.iter().all(|field| field.is_empty()))
     }
 
-    /// Whether `fields` look like one of its rows. An offset that is beyond use still does.
-    pub fn resembles(&self, fields: &[&[u8]]) -> bool {
-        let mut row = Row::DEFAULT;
-        self.has_width_of(fields)
-            && self.columns.iter().zip(fields).all(|(&column, text)| match column {
-                Column::Offset(_) | Column::Size(_) => number::whole(text) != Err(Flaw::Malformed),
-                _ => read_field(column, text, &mut row).is_ok(),
-            })
+    /// How many of `fields` do not look like their column. An offset that is beyond use still does.
+    pub fn misfits(&self, fields: &[&[u8]]) -> usize {
+        let is_misfit = |&(&column, &text): &(&Column, &&[u8])| match column {
+            Column::Offset(_) | Column::Size(_) => number::whole(text) == Err(Flaw::Malformed),
+            _ => read_field(column, text, &mut { Row::DEFAULT }).is_err(),
+        };
+        self.columns.iter().zip(fields).filter(is_misfit).count()
     }
 
     pub fn row<'a>(&self, fields: &[&'a [u8]]) -> Result<Row<'a>, Fault> {
@@ -113,11 +112,15 @@ fn is_stump(column: Column, text: &[u8]) -> bool {
 fn read_field<'a>(column: Column, text: &'a [u8], row: &mut Row<'a>) -> Result<(), Fault> {
     match column {
         Column::Skip => {}
-        Column::Host | Column::Volume if text.is_empty() => {
+        Column::Host | Column::Volume { .. } if text.is_empty() => {
             return Err(Flaw::Malformed.in_field(column.role(), text));
         }
         Column::Host => row.host = text,
-        Column::Volume => row.volume = text,
+        Column::Volume { is_number: false } => row.volume = text,
+        Column::Volume { is_number: true } => {
+            number::whole_field("volume", text)?;
+            row.volume = text.strip_suffix(b".0").unwrap_or(text);
+        }
         Column::Offset(_) => row.offset = number::whole_field("offset", text)?,
         Column::Size(_) => row.size = number::whole_field("size", text)?,
         Column::Op(Codes::WordsOrBlank) if text.is_empty() => row.op = None,

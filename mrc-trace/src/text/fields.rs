@@ -39,7 +39,8 @@ pub fn is_blank(line: &[u8]) -> bool {
     trim(line).iter().all(|byte| DELIMITERS.contains(byte) || matches!(*byte, b'"' | b'\r' | CONTROL_Z))
 }
 
-/// Whether a line starts with `#`, and is not a cell that a spreadsheet has given up on.
+/// Whether a line is a Markdown fence, or starts with a `#` other than that of a cell which a
+/// spreadsheet has given up on.
 pub fn is_comment(line: &[u8]) -> bool {
     let line = trim(line);
     let is_filled_cell = || {
@@ -47,7 +48,10 @@ pub fn is_comment(line: &[u8]) -> bool {
         matches!(rest.first(), Some(b',' | b';'))
     };
     let failures: [&[u8]; 5] = [b"#N/A", b"#VALUE!", b"#REF!", b"#NUM!", b"#DIV/0!"];
-    line.starts_with(b"#") && !is_filled_cell() && !failures.iter().any(|failure| line.starts_with(failure))
+    line.starts_with(b"```")
+        || (line.starts_with(b"#")
+            && !is_filled_cell()
+            && !failures.iter().any(|failure| line.starts_with(failure)))
 }
 
 /// The runs of a line between white space.

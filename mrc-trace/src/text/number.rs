@@ -20,7 +20,7 @@ impl Flaw {
     pub fn in_field(self, what: &str, text: &[u8]) -> Fault {
         let problem = match self {
             _ if text.is_empty() => return Fault::Bad(format!("the {what} is empty")),
-            Self::Malformed if text.starts_with(b"-") => "is negative",
+            Self::Malformed if matches!(text, [b'-', b'0'..=b'9', ..]) => "is negative",
             Self::Malformed => "is not a valid number",
             Self::LostDigits => "has lost digits, probably in a spreadsheet; use the original file",
             Self::Ambiguous => "may have decimals or thousands; save the file with plain numbers",

@@ -13,7 +13,7 @@ pub use output::Output;
 
 use crate::error::counted;
 use crate::read::{Consumer, pump};
-use crate::{Error, Input, Options, Progress, Summary};
+use crate::{Error, Input, Options, Progress, Summary, recording};
 
 /// A format that can be written.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -159,7 +159,7 @@ impl Writer for MsrConverter {
     }
 
     fn holds(&self, request: &Request) -> bool {
-        matches!(request.op, Op::Read | Op::Write)
+        matches!(request.op, Op::Read | Op::Write) && !recording::looks_like_note(request)
     }
 
     fn write(&mut self, request: &Request) -> Result<(), Error> {

@@ -12,7 +12,7 @@ use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 pub use files::refuse_as_output;
 use files::{Files, Traces};
 use monitor::Monitor;
-use mrc_core::{Pipeline, Profile, Settings, Sink};
+use mrc_core::{Pipeline, Profile, Settings};
 use mrc_trace::{Columns, Format, Grouping, Input, Moment, Options, Progress, Summary};
 
 use crate::console::usage;
@@ -79,6 +79,13 @@ impl InputArgs {
         let mut notes: Vec<String> =
             summary.warnings.iter().map(|warning| format!("Input: {warning}.")).collect();
         let mut profiles = pipeline.profiles();
+        // A volume with one short burst was observed for as long as the others in its file.
+        let by_volume = profiles.chunks_mut(settings.block_sizes.len().max(1)).zip(&summary.durations_ns);
+        for (profiles, &duration_ns) in by_volume {
+            profiles.iter_mut().for_each(|profile| {
+                profile.duration_ns = profile.duration_ns.map(|own| own.max(duration_ns))
+            });
+        }
         if summary.was_stopped {
             if profiles.is_empty() {
                 bail!("interrupted before any request was read");
@@ -89,13 +96,6 @@ impl InputArgs {
         profiles.iter_mut().for_each(|profile| profile.notes.extend_from_slice(&notes));
         profiles.extend(saved);
         Ok(profiles)
-    }
-
-    /// Feeds all of `files` to `sink`, one after another.
-    pub fn read(&self, files: &[PathBuf], settings: &Settings, sink: &mut dyn Sink) -> Result<()> {
-        self.process(files, settings, |inputs, options, progress| {
-            mrc_trace::read(inputs, options, sink, progress)
-        })
     }
 
     /// Hands `files` to `work`, which needs their requests: a profile or Ctrl-C is an error.
@@ -144,7 +144,7 @@ fn monitored(
     traces: Traces,
     work: impl FnOnce(Vec<Input>, Progress) -> Result<Summary, mrc_trace::Error>,
 ) -> Result<Summary> {
-    let monitor = Monitor::start(traces.stored_bytes)?;
+    let mut monitor = Monitor::start(traces.stored_bytes)?;
     let outcome = work(traces.inputs, &mut |bytes| monitor.advance(bytes));
     drop(monitor);
     let summary = outcome.map_err(|error| match error {

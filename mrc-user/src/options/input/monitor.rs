@@ -13,6 +13,9 @@ use signal_hook::flag;
 /// Most traces take less, and a bar would only flicker.
 const QUIET: Duration = Duration::from_millis(300);
 
+/// Ctrl-C reaches the program that feeds a pipe too, and it should get to send its last rows.
+const PIPE_GRACE: Duration = Duration::from_secs(2);
+
 /// While this is clear, a signal sets it. While it is set, a signal ends the process as usual.
 /// Handlers cannot be taken back, so all runs share these.
 static IS_STOPPED: LazyLock<std::io::Result<Arc<AtomicBool>>> = LazyLock::new(|| {
@@ -29,6 +32,8 @@ pub struct Monitor {
     bar: ProgressBar,
     start: Instant,
     is_stopped: &'static AtomicBool,
+    grace: Duration,
+    stopped_at: Option<Instant>,
 }
 
 impl Monitor {
@@ -43,18 +48,17 @@ impl Monitor {
         bar.set_style(ProgressStyle::with_template(template)?);
         let is_stopped = IS_STOPPED.as_ref().context("cannot catch Ctrl-C")?;
         is_stopped.store(false, Ordering::SeqCst);
-        Ok(Self { bar, start: Instant::now(), is_stopped })
+        let grace = if stored_bytes.is_some() { Duration::ZERO } else { PIPE_GRACE };
+        Ok(Self { bar, start: Instant::now(), is_stopped, grace, stopped_at: None })
     }
 
-    pub fn advance(&self, bytes_read: u64) -> ControlFlow<()> {
+    pub fn advance(&mut self, bytes_read: u64) -> ControlFlow<()> {
         if self.start.elapsed() > QUIET {
             self.bar.set_position(bytes_read);
         }
-        if self.is_stopped.load(Ordering::SeqCst) {
-            ControlFlow::Break(())
-        } else {
-            ControlFlow::Continue(())
-        }
+        let is_due = self.is_stopped.load(Ordering::SeqCst)
+            && self.stopped_at.get_or_insert_with(Instant::now).elapsed() >= self.grace;
+        if is_due { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
     }
 }
 
