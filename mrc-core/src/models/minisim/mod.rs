@@ -40,6 +40,9 @@ pub const SPEC: Spec =
 /// The detail that holds the smallest size whose scaled-down cache is large enough to trust.
 pub const SMALLEST_MEASURED: &str = "smallest_measured_bytes";
 
+/// The detail that marks an MRU curve from scaled-down caches, which can be several points off.
+pub const BIASED: &str = "biased";
+
 /// A scaled-down cache of fewer objects says little about the real one.
 const FEWEST_OBJECTS: f64 = 32.0;
 
@@ -209,6 +212,9 @@ impl Model for MiniSim {
             };
             let mut estimate = Estimate::new(policy, misses);
             estimate.details.insert(SMALLEST_MEASURED.into(), self.smallest_measured_bytes() as f64);
+            if policy == Policy::Mru && self.mru.is_none() && self.scale.level > 0 {
+                estimate.details.insert(BIASED.into(), 1.0);
+            }
             Some(estimate)
         };
         self.policies.iter().filter_map(estimate).collect()

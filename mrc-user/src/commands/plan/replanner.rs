@@ -28,11 +28,6 @@ impl ReplanArgs {
     pub fn resolve(&self, settings: &Settings) -> Result<Option<Replanner>> {
         let Some(budget) = self.budget.resolve()? else { return Ok(None) };
         let policy = settings.policies[0];
-        if !settings.sizes.is_empty()
-            && (policy != Policy::Lru || !settings.models.is_empty() || settings.ttl_ns.is_some())
-        {
-            log::warn!("minisim simulates only the --sizes given; leave them out for a finer plan");
-        }
         let step_bytes = budget.step_bytes.unwrap_or(1);
         let max_move_bytes = self.max_move.unwrap_or((budget.bytes / DEFAULT_MOVES).max(step_bytes));
         if max_move_bytes < step_bytes {

@@ -11,6 +11,8 @@ use crate::units;
 
 /// Captures whose lengths differ by more than this factor are pointed out.
 const UNEVEN: u64 = 2;
+/// So is a curve with fewer points than this.
+const FEW_POINTS: u64 = 32;
 
 pub struct Report<'a> {
     pub(super) fleet: Fleet<'a>,
@@ -121,17 +123,24 @@ impl<'a> Report<'a> {
             (longest / UNEVEN > shortest, &*format!("The captures last from {} to {}. {remedy}", spell(shortest), spell(longest))),
             (self.differ(|tenant| tenant.profile.source), "Some volumes were traced at the page cache and some below it, so their loads are not alike."),
             (self.differ(|tenant| tenant.profile.ops), "The volumes were profiled with different --ops, so their loads are not alike."),
-            (self.fleet.tenants.iter().any(|tenant| tenant.name != tenant.profile.name), "Volumes of the same name are numbered in the order of their files."),
+            (self.fleet.tenants.iter().any(|tenant| tenant.name != tenant.profile.name), "Volumes of the same name are numbered in the order of their files, traces before saved profiles."),
             (self.has_private_tiers(), "The tiers are taken to be exclusive: a block enters the lower one when it leaves RAM. A lower tier that also holds what is in RAM needs up to that much more space."),
             (self.busy().any(is_below_ram), "Block I/O has been through the page cache already, so --ram stands for RAM beyond that."),
         ]
         .map(|(applies, note)| applies.then(|| note.to_owned()));
-        general.into_iter().flatten().chain(self.fleet.tenants.iter().flat_map(volume_notes)).collect()
+        // What holds for the whole input is in every profile, and need be said only once.
+        let tenants = &self.fleet.tenants;
+        let mut common =
+            tenants.first().filter(|_| tenants.len() > 1).map_or(Vec::new(), |t| t.profile.notes.clone());
+        common.retain(|note| tenants.iter().all(|tenant| tenant.profile.notes.contains(note)));
+        let own: Vec<String> = tenants.iter().flat_map(|tenant| volume_notes(tenant, &common)).collect();
+        general.into_iter().flatten().chain(common).chain(own).collect()
     }
 }
 
-fn volume_notes(tenant: &Tenant) -> Vec<String> {
+fn volume_notes(tenant: &Tenant, common: &[String]) -> Vec<String> {
     let (profile, mut notes) = (tenant.profile, tenant.profile.notes.clone());
+    notes.retain(|note| !common.contains(note));
     if profile.totals.lost_requests > 0 {
         let lost = counted(profile.totals.lost_requests, "request was", "requests were");
         notes.push(format!("{lost} lost, so its curve is less sure."));
@@ -139,11 +148,13 @@ fn volume_notes(tenant: &Tenant) -> Vec<String> {
     if tenant.curve.is_none() && profile.totals.requests() > 0 {
         notes.push("It was busy but has no curve, so the plan leaves out its load. Give it a --min.".into());
     }
-    if let Some(bytes) = tenant.curve.and_then(|curve| advice::limit_bytes(profile, curve)) {
-        let limit = units::size(bytes);
-        notes.push(format!(
-            "Its curve stops at {limit}, and more may help. Profile it again without --sizes."
-        ));
+    let blocks = profile.working_set_bytes / u64::from(profile.block_bytes).max(1);
+    if let Some(curve) = tenant.curve
+        && (curve.points.len() as u64) < FEW_POINTS.min(blocks / 2)
+        && curve.points[0].cache_bytes > profile.block_bytes.into()
+    {
+        let sizes = counted(curve.points.len() as u64, "size", "sizes");
+        notes.push(format!("Its curve was measured at only {sizes}, and is guessed between. Profile it without --sizes, or with a larger sample."));
     }
     notes.iter().map(|note| format!("{}: {note}", tenant.name)).collect()
 }
