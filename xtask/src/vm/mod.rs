@@ -60,10 +60,12 @@ pub fn run(args: Args) -> Result<()> {
             let binary = cargo::build(&["test", "--no-run", "--test", "e2e"], "e2e")?;
             let mut list = Command::new(&binary);
             list.args(["--list", "--format=terse"]).env("BLKMRC_GUEST", "1");
-            let names = select(&mrc_tests::process::run(&mut list)?, &args.filters);
+            let (names, others) = select(&mrc_tests::process::run(&mut list)?, &args.filters);
             ensure!(!names.is_empty(), "no test with {MARKS:?} in its name matches {:?}", args.filters);
             image.add_program("e2e", &binary)?;
-            (format!("e2e --color=never --test-threads=2 --exact {}", names.join(" ")), Some(names.len()))
+            // The runner takes one filter, but any number of names to skip.
+            let skips: String = others.iter().map(|name| format!(" --skip '{name}'")).collect();
+            (format!("e2e --color=never --test-threads=2 --exact{skips}"), Some(names.len()))
         }
     };
 
@@ -88,15 +90,13 @@ pub fn run(args: Args) -> Result<()> {
     Ok(())
 }
 
-/// The guests' tests among those that `--list` printed.
-fn select(listing: &str, filters: &[String]) -> Vec<String> {
-    listing
-        .lines()
-        .filter_map(|line| line.strip_suffix(": test")?.split(' ').next_back())
-        .filter(|name| MARKS.iter().any(|mark| name.contains(mark)))
-        .filter(|name| filters.is_empty() || filters.iter().any(|filter| name.contains(filter)))
-        .map(String::from)
-        .collect()
+/// Splits the names that `--list` printed into those that the guests are to run, and the others.
+fn select(listing: &str, filters: &[String]) -> (Vec<String>, Vec<String>) {
+    let names = listing.lines().filter_map(|line| line.strip_suffix(": test")?.split(' ').next_back());
+    names.map(String::from).partition(|name| {
+        MARKS.iter().any(|mark| name.contains(mark))
+            && (filters.is_empty() || filters.iter().any(|filter| name.contains(filter)))
+    })
 }
 
 /// The runner's status is 0 even where it ran nothing, so its count is checked as well.
@@ -117,8 +117,10 @@ mod tests {
     #[test]
     fn only_marked_tests_that_match_a_filter_are_selected() {
         let listing = "a::kernel::x: test\n[needs fio] b::guest::y: test\nc::x: test\n";
-        assert_eq!(select(listing, &[]), ["a::kernel::x", "b::guest::y"]);
-        assert_eq!(select(listing, &["::x".into()]), ["a::kernel::x"]);
+        assert_eq!(select(listing, &[]).0, ["a::kernel::x", "b::guest::y"]);
+        let (chosen, others) = select(listing, &["::x".into()]);
+        assert_eq!(chosen, ["a::kernel::x"]);
+        assert_eq!(others, ["b::guest::y", "c::x"]);
     }
 
     #[test]
