@@ -8,14 +8,13 @@ use anyhow::{Context, Result};
 use mrc_tests::fio;
 use mrc_tests::report::number;
 use mrc_tests::scratch::{FileSystem, LoopDevice};
+use mrc_tests::suite::which;
 
-use super::Bench;
 use super::table::{Bar, Row};
 use super::timed::{median, timed};
 use super::tracers::{self, Tracer};
+use super::{Bench, emulated};
 
-/// Sixteen times what the default sample holds.
-const DEVICE_BYTES: u64 = 4 << 30;
 const RANDOM_READS: &str = "--rw=randread --bs=4k --norandommap --time_based";
 const FULL_SPEED: &str = "--ioengine=libaio --iodepth=32";
 const CACHED: &str = "--direct=0 --invalidate=0";
@@ -84,8 +83,10 @@ fn read_through(device: &LoopDevice) -> Result<()> {
     fio::job(&device.path, "--rw=read --bs=1m").map(drop)
 }
 
-fn warm_device() -> Result<LoopDevice> {
-    let device = LoopDevice::new(DEVICE_BYTES).context("needs root and loop devices")?;
+/// Sixteen times what the default sample holds, or four times where reading it takes long.
+fn warm_device(bench: &Bench) -> Result<LoopDevice> {
+    let device = LoopDevice::new(if bench.is_emulated { 1 << 30 } else { 4 << 30 })
+        .context("needs root and loop devices")?;
     read_through(&device)?;
     Ok(device)
 }
@@ -98,7 +99,7 @@ fn start_watch(bench: &Bench, target: &Path, options: &[&str]) -> Result<Tracer>
 }
 
 pub fn probe(bench: &Bench) -> Result<()> {
-    let (device, idle) = (warm_device()?, LoopDevice::new(1 << 20)?);
+    let (device, idle) = (warm_device(bench)?, LoopDevice::new(1 << 20)?);
     let _statistics = tracers::enable_bpf_statistics()?;
     let mut sides = [Side::default(), Side::default()];
     for _ in 0..bench.rounds {
@@ -137,57 +138,69 @@ pub fn page_cache(bench: &Bench) -> Result<()> {
     Ok(())
 }
 
+/// Says which of `peers` are not installed, and gives the others.
+fn installed<'a>(bench: &Bench, work: &str, peers: &[&'a str]) -> Vec<&'a str> {
+    let (found, missing): (Vec<_>, Vec<_>) = peers.iter().partition(|peer| which(peer).is_some());
+    for peer in missing.into_iter().filter(|_| !bench.is_emulated) {
+        Row::new(work, "", format!("{peer} is not installed")).print();
+    }
+    found
+}
+
+fn under_fio(bench: &Bench, command: &str) -> String {
+    format!("`{command}` under fio{}", if bench.is_emulated { ", emulated" } else { "" })
+}
+
+fn load_under_peer(bench: &Bench, peer: &str, device: &Path, folder: &Path) -> Result<Round> {
+    let tracer = if peer == "blktrace" {
+        Tracer::blktrace(device, folder)?
+    } else {
+        Tracer::bpftrace(device, folder)?
+    };
+    let round = load(bench, device, FULL_SPEED, Some(&tracer));
+    // Stopped even on failure: killed, blktrace would leave its trace running in the kernel.
+    tracer.stop().and(round)
+}
+
 pub fn watch(bench: &Bench) -> Result<()> {
-    const WORK: &str = "`watch` under fio";
-    let device = warm_device()?;
+    let (work, device) = (under_fio(bench, "watch"), warm_device(bench)?);
+    let (peers, peers_run_here) =
+        (installed(bench, &work, &["blktrace", "bpftrace"]), tracers::peers_can_trace());
     let (mut untraced, mut ours, mut lost) = (Side::default(), Side::default(), 0.0);
-    let start: [fn(&Path, &Path) -> Result<Tracer>; 2] = [Tracer::blktrace, Tracer::bpftrace];
-    let mut peers = [
-        ("blktrace", tracers::blktrace_lacks(), start[0], Side::default()),
-        ("bpftrace", tracers::bpftrace_lacks(), start[1], Side::default()),
-    ];
+    let mut theirs: Vec<_> =
+        peers.iter().filter(|_| peers_run_here).map(|peer| (peer, Side::default())).collect();
     for _ in 0..bench.rounds {
         untraced.0.push(load(bench, &device.path, FULL_SPEED, None)?);
         let tracer = start_watch(bench, &device.path, &[])?;
         read_through(&device)?;
         ours.0.push(load(bench, &device.path, FULL_SPEED, Some(&tracer))?);
         lost += number(&tracer.stop()?.json()?["volumes"][0], "lost_requests");
-        for (_, _, start, side) in peers.iter_mut().filter(|peer| peer.1.is_none()) {
-            let folder = tempfile::tempdir()?;
-            let tracer = start(&device.path, folder.path())?;
-            let round = load(bench, &device.path, FULL_SPEED, Some(&tracer));
-            // Killed, blktrace would leave its trace running in the kernel.
-            tracer.stop()?;
-            side.0.push(round?);
+        for (peer, side) in &mut theirs {
+            side.0.push(load_under_peer(bench, peer, &device.path, tempfile::tempdir()?.path())?);
         }
     }
     let slower = ours.percent_slower(&untraced);
-    Row::new(WORK, &ours, format!("untraced: {:.0} IOPS", untraced.median(|round| round.iops)))
-        .figure(slower, "% fewer IOPS", Bar::AtMost(2.0))
-        .figure(ours.percent_of_a_core(), "% of a core", Bar::AtMost(2.0))
-        .figure(ours.median(|round| round.resident_mib), " MiB", Bar::AtMost(32.0))
-        .claim(&format!("{lost} requests lost"), lost == 0.0)
-        .print();
-    for (name, lack, _, side) in peers {
-        match lack {
-            Some(lack) => Row::new(WORK, "", lack).print(),
-            None => {
-                let theirs = side.percent_slower(&untraced);
-                Row::new(
-                    WORK,
-                    format!("{slower:.1}% fewer IOPS"),
-                    format!("{name}: {theirs:.1}% fewer, {side}"),
-                )
-                .claim("a smaller loss", slower < theirs)
-                .print();
-            }
-        }
+    if !bench.is_emulated {
+        Row::new(&work, &ours, format!("untraced: {:.0} IOPS", untraced.median(|round| round.iops)))
+            .figure(slower, "% fewer IOPS", Bar::AtMost(2.0))
+            .figure(ours.percent_of_a_core(), "% of a core", Bar::AtMost(2.0))
+            .figure(ours.median(|round| round.resident_mib), " MiB", Bar::AtMost(32.0))
+            .claim(&format!("{lost} requests lost"), lost == 0.0)
+            .print();
     }
-    Ok(())
+    for (peer, side) in theirs {
+        let under_peer = side.percent_slower(&untraced);
+        Row::new(&work, &ours, format!("{peer}: {side}"))
+            .claim(&format!("{slower:.1}% fewer IOPS against {under_peer:.1}%"), slower < under_peer)
+            .print();
+    }
+    if peers_run_here || peers.is_empty() { Ok(()) } else { emulated::run(bench, "watch", &peers) }
 }
 
 pub fn record(bench: &Bench) -> Result<()> {
-    let (device, lack) = (warm_device()?, tracers::blktrace_lacks());
+    let (work, device) = (under_fio(bench, "record"), warm_device(bench)?);
+    let peers = installed(bench, &work, &["blktrace", "blkparse"]);
+    let (has_peers, peers_run_here) = (peers.len() == 2, tracers::peers_can_trace());
     let (mut ours, mut theirs, mut lost) = (Side::default(), Side::default(), 0.0);
     for _ in 0..bench.rounds {
         let folder = tempfile::tempdir()?;
@@ -201,25 +214,24 @@ pub fn record(bench: &Bench) -> Result<()> {
         let volume = &serde_json::from_str::<serde_json::Value>(&report)?["volumes"][0];
         lost += (round.requests - number(volume, "requests")).max(number(volume, "lost_requests"));
         ours.0.push(round);
-        if lack.is_none() {
-            let tracer = Tracer::blktrace(&device.path, folder.path())?;
-            let round = load(bench, &device.path, FULL_SPEED, Some(&tracer));
-            tracer.stop()?;
+        if has_peers && peers_run_here {
+            let round = load_under_peer(bench, "blktrace", &device.path, folder.path())?;
             let mut blkparse = Command::new("blkparse");
             let (parsing, _) =
                 timed(blkparse.current_dir(folder.path()).args(["-i", "peer", "-o", "peer.txt"]))?;
-            theirs.0.push(
-                round.map(|round| Round { cpu_seconds: round.cpu_seconds + parsing.cpu_seconds, ..round })?,
-            );
+            theirs.0.push(Round { cpu_seconds: round.cpu_seconds + parsing.cpu_seconds, ..round });
         }
     }
-    let against = lack.map_or_else(|| format!("blktrace with blkparse: {theirs}"), String::from);
-    let mut row =
-        Row::new("`record` under fio", &ours, against).claim(&format!("{lost} requests lost"), lost == 0.0);
-    if lack.is_none() {
+    let row = if theirs.0.is_empty() {
+        Row::new(work, &ours, "")
+    } else {
         let ratio = ours.ratio(&theirs, |round| round.cpu_seconds / round.requests);
-        row = row.figure(ratio, "× the CPU a request", Bar::AtMost(1.0));
-    }
-    row.print();
-    Ok(())
+        Row::new(work, &ours, format!("blktrace with blkparse: {theirs}")).figure(
+            ratio,
+            "× the CPU a request",
+            Bar::AtMost(1.0),
+        )
+    };
+    row.claim(&format!("{lost} requests lost"), lost == 0.0).print();
+    if peers_run_here || !has_peers { Ok(()) } else { emulated::run(bench, "record", &peers) }
 }

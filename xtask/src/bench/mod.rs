@@ -1,6 +1,7 @@
 //! `cargo xtask bench`: blkmrc and its peers in turn, against the targets of docs/performance.md.
 
 pub mod analysis;
+mod emulated;
 mod generated;
 pub mod inputs;
 mod live;
@@ -74,6 +75,8 @@ struct Bench {
     mrc_profiler: Option<PathBuf>,
     python: Option<PathBuf>,
     scratch: tempfile::TempDir,
+    /// Set in a guest, which adds only the comparisons with peers to its host's table.
+    is_emulated: bool,
 }
 
 impl Bench {
@@ -100,8 +103,11 @@ pub fn run(args: Args) -> Result<()> {
         mrc_profiler: args.mrc_profiler.or(from_environment("MRC_PROFILER")),
         python: args.python.or(from_environment("LIBCACHESIM_PYTHON")),
         scratch: tempfile::tempdir()?,
+        is_emulated: std::env::var_os("BLKMRC_GUEST").is_some(),
     };
-    Row::print_header();
+    if !bench.is_emulated {
+        Row::print_header();
+    }
     let mut failed = Vec::new();
     for &work in if args.work.is_empty() { Work::value_variants() } else { &args.work } {
         let measure = match work {

@@ -7,7 +7,6 @@ use std::process::Command;
 
 use anyhow::{Context, Result, ensure};
 use mrc_tests::process::{self, Background, Finished};
-use mrc_tests::suite::which;
 use rustix::process::Signal;
 
 /// A program that traces one device until it is stopped.
@@ -92,22 +91,9 @@ fn field(text: &str, name: &str) -> Option<u64> {
     text.lines().find_map(|line| line.strip_prefix(name))?.split_whitespace().next()?.parse().ok()
 }
 
-/// Why blktrace cannot run here, if it cannot. The benchmark mounts nothing of the kernel's.
-pub fn blktrace_lacks() -> Option<&'static str> {
-    if which("blktrace").and(which("blkparse")).is_none() {
-        return Some("blktrace is not installed");
-    }
-    (!Path::new("/sys/kernel/debug/block").exists()).then_some("blktrace needs debugfs mounted")
-}
-
-/// Why bpftrace cannot run here, if it cannot.
-pub fn bpftrace_lacks() -> Option<&'static str> {
-    if which("bpftrace").is_none() {
-        return Some("bpftrace is not installed");
-    }
-    let has_events = ["/sys/kernel/tracing/events", "/sys/kernel/debug/tracing/events"]
-        .map(|path| Path::new(path).exists());
-    (!has_events.contains(&true)).then_some("bpftrace needs tracefs mounted")
+/// Whether debugfs and tracefs are mounted, which blktrace and bpftrace need.
+pub fn peers_can_trace() -> bool {
+    ["/sys/kernel/debug/block", "/sys/kernel/tracing/events"].iter().all(|path| Path::new(path).exists())
 }
 
 /// Makes the kernel time BPF programs until the descriptor is closed.
