@@ -12,7 +12,9 @@ const FEWEST_BUCKETS: u64 = 1024;
 /// The index, the journal and the allocator's reserves take less than one part in this many.
 const OVERHEAD_DIVISOR: u64 = 20;
 
-const STRAY: &str = "bcache evicts whole buckets, so an LRU curve is no promise for it.";
+/// From the table in `docs/real-caches.md`.
+const STRAY: &str = "bcache evicts whole buckets. Its miss ratio was up to 0.025 above the LRU prediction on \
+    random and looping reads.";
 const FORMATS: &str = "make-bcache formats both devices, so move the data off DISK first, and afterwards use \
     the new /dev/bcacheN in its place. The cutoff must be set again after each boot.";
 

@@ -93,7 +93,7 @@ fn mismatches(target: Target, profile: &Profile, block_bytes: u64) -> Vec<String
         ));
     }
     if let Some(curve) = profile.curves.first().filter(|curve| curve.policy != Policy::Lru) {
-        caveats.push(format!("The curve is for {}, which is not how this cache will evict.", curve.policy));
+        caveats.push(format!("The curve is for {}; the commands do not select that policy.", curve.policy));
     }
     if matches!(target.cache, Cache::Lvmcache | Cache::Cgroup) {
         if target.cutoff_bytes.is_some() {
