@@ -56,7 +56,7 @@ pub enum Verdict {
     Proportional,
     /// Each added byte buys less than the one before.
     Diminishing,
-    /// Too much was lost, or too few sizes were simulated, to choose a size.
+    /// Too much was lost, or too few sizes were simulated, to know the curve's shape.
     Inconclusive,
 }
 
@@ -86,7 +86,7 @@ pub struct Advice {
     pub knees: Vec<Point>,
     /// The largest cliffs, ascending.
     pub cliffs: Vec<Cliff>,
-    /// The size past which more buys under 0.1 percentage points, if the curve goes that far.
+    /// The size past which more buys next to nothing, if the curve goes that far.
     pub saturation: Option<Point>,
     /// Where the curve stops, if larger caches would still gain.
     pub limit_bytes: Option<u64>,
@@ -158,11 +158,9 @@ pub fn advise(profile: &Profile, goal: &Goal) -> Option<Advice> {
         (advice.verdict, worthwhile) = (verdict, Some(at(cache_bytes)));
         advice.saturation = Some(at(shape.saturation().max(cache_bytes)));
         if matches!(verdict, Verdict::Cliff | Verdict::Diminishing) {
-            advice.knees = shape.knees(&cliffs).into_iter().map(at).collect();
-        }
-        let least_bytes = (LEAST_SAMPLES * f64::from(profile.block_bytes) / curve.sample_rate) as u64;
-        advice.knees.retain(|knee| knee.cache_bytes >= least_bytes);
-        if verdict != Verdict::AnySize {
+            let least_bytes = (LEAST_SAMPLES * f64::from(profile.block_bytes) / curve.sample_rate) as u64;
+            advice.knees =
+                shape.knees(&cliffs).into_iter().filter(|&bytes| bytes >= least_bytes).map(at).collect();
             cliffs.retain(|&cliff| cliff.1 >= least_bytes || shape::is_on(cliff, cache_bytes));
             advice.cliffs =
                 cliffs.iter().map(|&(short, past)| Cliff { short: at(short), past: at(past) }).collect();
@@ -197,13 +195,17 @@ fn most_accurate(profile: &Profile) -> Option<(usize, &Curve)> {
 
 fn choose(shape: &Shape, cliffs: &[(u64, u64)], curve: &Curve) -> (Verdict, u64) {
     let saturation = shape.saturation();
-    if shape.needs_no_room() {
-        return (Verdict::AnySize, saturation);
+    if saturation <= shape.token_bytes {
+        // A sample shows only that the size is somewhere below a token cache's.
+        return (Verdict::AnySize, if curve.sample_rate < 1.0 { shape.token_bytes } else { saturation });
     }
-    if shape.is_straight() {
+    if shape.is_straight(cliffs) {
         return (Verdict::Proportional, saturation);
     }
     let cache_bytes = shape.worthwhile();
+    if !shape.is_known_below(cache_bytes) {
+        return (Verdict::Inconclusive, cache_bytes);
+    }
     let (verdict, cache_bytes) = match cliffs.iter().find(|&&cliff| shape::is_on(cliff, cache_bytes)) {
         Some(&(_, past)) => (Verdict::Cliff, clear_of_cliff(curve, past.max(cache_bytes))),
         None => (Verdict::Diminishing, cache_bytes),

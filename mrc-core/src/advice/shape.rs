@@ -24,7 +24,7 @@ type Step = (u64, f64);
 pub struct Shape {
     steps: Vec<Step>,
     /// The size of a cache that catches only requests to one block in quick succession.
-    token_bytes: u64,
+    pub token_bytes: u64,
 }
 
 impl Shape {
@@ -69,11 +69,6 @@ impl Shape {
         self.at(self.token_bytes as f64)
     }
 
-    /// Whether a token cache gets all the hits that there are.
-    pub fn needs_no_room(&self) -> bool {
-        self.saturation() <= self.token_bytes
-    }
-
     fn at(&self, bytes: f64) -> f64 {
         let next = self.steps.partition_point(|step| (step.0 as f64) < bytes);
         let Some(&above) = self.steps.get(next) else { return self.floor() };
@@ -90,12 +85,22 @@ impl Shape {
     }
 
     /// Whether hits grow in step with the size, up to saturation.
-    pub fn is_straight(&self) -> bool {
+    pub fn is_straight(&self, cliffs: &[(u64, u64)]) -> bool {
         let end = self.step(self.saturation());
-        let strays = |step: Step| (chord((0, 1.0), end, step.0 as f64) - step.1).abs();
-        // With no point well inside, nothing is known of the way there.
-        self.steps[0].0 <= end.0 / 2
-            && self.between(0, end.0).all(|step| strays(step) <= STRAIGHT * (1.0 - end.1))
+        let is_slight = |height: f64| height.abs() <= STRAIGHT * (1.0 - end.1);
+        // With no point near the middle, nothing is known of the way there.
+        self.between(end.0 / 3, end.0 / 3 * 2).next().is_some()
+            && self.between(0, end.0).all(|step| is_slight(chord((0, 1.0), end, step.0 as f64) - step.1))
+            && cliffs.iter().all(|&cliff| is_slight(self.fall(cliff)))
+    }
+
+    /// Whether the curve has a point in the half below this size.
+    pub fn is_known_below(&self, bytes: u64) -> bool {
+        self.between(bytes / 2, bytes - 1).next().is_some()
+    }
+
+    fn fall(&self, (low, high): (u64, u64)) -> f64 {
+        self.step(low).1 - self.step(high).1
     }
 
     /// The size that gets nearly all of the gain, and whatever more comes cheaply after it.
@@ -146,8 +151,8 @@ impl Shape {
             }
         }
         let mut cliffs: Vec<(u64, u64)> = spans.into_iter().map(|span| self.steep_part(span)).collect();
-        let fall = |cliff: &(u64, u64)| self.step(cliff.0).1 - self.step(cliff.1).1;
-        cliffs.sort_by(|a, b| fall(b).total_cmp(&fall(a)));
+        cliffs.retain(|cliff| self.is_known_below(cliff.1));
+        cliffs.sort_by(|&a, &b| self.fall(b).total_cmp(&self.fall(a)));
         cliffs.truncate(MOST_CLIFFS);
         cliffs.sort_unstable();
         cliffs
@@ -163,7 +168,7 @@ impl Shape {
 
     /// Trims from a span the ends that fall at under half of its mean slope.
     fn steep_part(&self, (low, high): (u64, u64)) -> (u64, u64) {
-        let price = (self.step(low).1 - self.step(high).1) / (high - low) as f64 / 2.0;
+        let price = self.fall((low, high)) / (high - low) as f64 / 2.0;
         let by_cost = |a: &Step, b: &Step| (a.1 + price * a.0 as f64).total_cmp(&(b.1 + price * b.0 as f64));
         let past = self.between(low, high).min_by(by_cost).map_or(high, |step| step.0);
         (self.between(low, past.saturating_sub(1)).max_by(by_cost).map_or(low, |step| step.0), past)

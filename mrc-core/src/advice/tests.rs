@@ -194,6 +194,13 @@ fn a_curve_that_stops_short_is_not_taken_for_flat() {
 }
 
 #[test]
+fn no_shape_is_read_into_a_gap_between_simulated_sizes() {
+    let advice = plain(&drawn(&[(0.02, 1.0), (1.0, 0.05)]));
+    assert_eq!((advice.verdict, advice.cliffs.len()), (Verdict::Inconclusive, 0));
+    assert_share(advice.advised, 1.0..=1.0);
+}
+
+#[test]
 fn an_idle_volume_gets_no_advice() {
     assert_eq!(advise(&profile(0..0), &Goal::default()), None);
 }

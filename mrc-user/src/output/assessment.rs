@@ -1,6 +1,7 @@
 //! A profile with its advice, worked out once so that every output says the same.
 
-use mrc_core::advice::{self, Advice};
+use mrc_core::advice::{self, Advice, Verdict};
+use mrc_core::models::exact;
 use mrc_core::{Curve, Point, Profile};
 
 use super::commands::{self, Recipe};
@@ -30,7 +31,8 @@ impl<'a> Assessment<'a> {
     pub fn new(profile: &'a Profile, options: &'a Options) -> Self {
         let counsel = advice::advise(profile, &options.goal).map(|advice| {
             let words = wording::Wording { profile, options, advice: &advice };
-            let worth_setting_up = advice.advised.filter(|_| !words.lacks_write_back());
+            let is_scan = advice.verdict == Verdict::AnySize && advice.is_still_growing();
+            let worth_setting_up = advice.advised.filter(|_| !is_scan && !words.lacks_write_back());
             Counsel {
                 curve: &profile.curves[advice.curve],
                 headline: words.headline(),
@@ -65,11 +67,13 @@ impl<'a> Assessment<'a> {
     }
 }
 
-/// A curve's name in a legend. Under `--compare` a model can appear twice: sampled, and in full.
+/// A curve's name in a legend.
 pub fn label(curve: &Curve) -> String {
     format!("{} {}", model_label(curve), curve.policy)
 }
 
+/// Under `--compare` a simulator can appear twice, sampled and in full, and needs two names.
 pub fn model_label(curve: &Curve) -> String {
-    if curve.comparison.is_some_and(|c| c.is_truth) { "truth".into() } else { plain(&curve.model) }
+    let is_full_simulation = curve.comparison.is_some_and(|c| c.is_truth) && curve.model != exact::SPEC.name;
+    if is_full_simulation { "truth".into() } else { plain(&curve.model) }
 }

@@ -98,15 +98,17 @@ impl Frame<'_> {
             (0, _) => (Ink::Bold, "0".into()),
             (lost, rate) => (Ink::Warning, format!("{} ({}/s)", units::count(lost), units::count(rate))),
         };
+        let bold = |value: String, width: usize| (Ink::Bold, format!("{value:width$}"));
+        // Values are padded to their usual widths, so that they stay put while they change.
         let figures = [
-            ("reads/s", (Ink::Bold, units::count(rates.reads))),
-            ("writes/s", (Ink::Bold, units::count(rates.writes))),
-            ("traffic", (Ink::Bold, format!("{}/s", units::size(rates.bytes)))),
-            ("working set", (Ink::Bold, units::size(profile.working_set_bytes))),
-            ("sampling", (Ink::Bold, units::rate(profile.sample_rate))),
+            ("reads/s", bold(units::count(rates.reads), 7)),
+            ("writes/s", bold(units::count(rates.writes), 7)),
+            ("traffic", bold(format!("{}/s", units::size(rates.bytes)), 10)),
+            ("sampling", bold(units::rate(profile.sample_rate), 6)),
+            ("working set", bold(units::size(profile.working_set_bytes), 8)),
             ("lost", lost),
         ];
-        let mut lines = grid(&figures, columns);
+        let mut lines = flow(figures, columns);
         let words = conclusion(volume, columns);
         if volume.counsel.is_some() {
             let plot = Plot { volume, columns, rows: 2, style: self.style };
@@ -165,15 +167,20 @@ fn panels(area: Rect, count: usize) -> Option<Vec<Rect>> {
     )
 }
 
-/// Labelled figures in even columns, so that they stay put while they change.
-fn grid(figures: &[(&str, (Ink, String))], columns: usize) -> Vec<plot::Line> {
-    let widest = figures.iter().map(|(label, (_, value))| label.len() + value.len() + 2).max().unwrap_or(0);
-    let across = (columns / widest.max(21)).max(2);
-    let cell = |(label, (ink, value)): &(&str, (Ink, String))| {
-        let width = (columns / across).min(widest.max(24)).saturating_sub(label.len() + 2);
-        [(Ink::Faint, format!("{label} ")), (*ink, format!("{value:width$} "))]
-    };
-    figures.chunks(across).map(|row| row.iter().flat_map(cell).collect()).collect()
+/// Labelled figures, on as many lines as they need.
+fn flow(figures: [(&str, (Ink, String)); 6], columns: usize) -> Vec<plot::Line> {
+    let (mut lines, mut line, mut used) = (Vec::new(), Vec::new(), 0);
+    for (label, (ink, value)) in figures {
+        let width = label.len() + 1 + value.len();
+        if used > 0 && used + width > columns {
+            lines.push(std::mem::take(&mut line));
+            used = 0;
+        }
+        line.extend([(Ink::Faint, format!("{label} ")), (ink, value + "  ")]);
+        used += width + 2;
+    }
+    lines.push(line);
+    lines
 }
 
 /// The advice so far, and the source's notes.
