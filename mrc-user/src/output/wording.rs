@@ -152,7 +152,7 @@ impl Wording<'_> {
     fn saturation(&self) -> Option<String> {
         let saturation = self.advice.saturation.filter(|_| self.advice.verdict != Verdict::AnySize)?;
         Some(if self.advice.advised.is_some_and(|advised| hits(advised) == hits(saturation)) {
-            "More buys nothing.".into()
+            format!("More than {} buys nothing.", size(saturation))
         } else {
             format!(
                 "The most worth having is {}, which hits {}; more buys nothing.",
