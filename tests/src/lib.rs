@@ -5,5 +5,6 @@ pub mod kernel_caches;
 pub mod process;
 pub mod report;
 pub mod scratch;
+pub mod service;
 pub mod suite;
 pub mod traces;

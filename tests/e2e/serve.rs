@@ -1,5 +1,0 @@
-//! Tests of serve.
-
-use mrc_tests::suite::Suite;
-
-pub fn register(_suite: &mut Suite) {}

@@ -1,0 +1,53 @@
+//! Tests of `serve`, `generate` and the package.
+
+mod devices;
+mod fleet;
+mod http;
+mod options;
+mod package;
+mod restarts;
+
+use std::process::Command;
+
+use anyhow::Result;
+use mrc_tests::fio;
+use mrc_tests::scratch::LoopDevice;
+use mrc_tests::suite::{Need, Suite};
+
+const MIB: u64 = 1 << 20;
+const LIVE: &[Need] = &[Need::Root, Need::Tool("fio")];
+
+pub fn register(suite: &mut Suite) {
+    devices::register(suite);
+    fleet::register(suite);
+    http::register(suite);
+    options::register(suite);
+    package::register(suite);
+    restarts::register(suite);
+}
+
+/// `blkmrc serve` on a device, with these space-separated options.
+fn serve(device: &LoopDevice, options: &str) -> Command {
+    let mut command = crate::blkmrc(&format!("serve {options}"));
+    command.arg(&device.path).env_remove("STATE_DIRECTORY").env_remove("NOTIFY_SOCKET");
+    command
+}
+
+/// Reads the first `mebibytes` of a device from end to end, `rounds` times, and gives the number of
+/// requests. In an LRU cache that holds them only the first round misses, and in a smaller one all do.
+fn read_rounds(device: &LoopDevice, mebibytes: u64, rounds: u64) -> Result<u64> {
+    Ok(fio::job(&device.path, &format!("--rw=read --bs=64k --size={mebibytes}M --loops={rounds}"))?.requests)
+}
+
+/// Checks that no thread of a process holds a capability or can gain one.
+fn assert_powerless(process_id: u32) -> Result<()> {
+    for thread in std::fs::read_dir(format!("/proc/{process_id}/task"))? {
+        // A thread that renders may have ended since it was listed.
+        let Ok(status) = std::fs::read_to_string(thread?.path().join("status")) else { continue };
+        for set in ["CapInh", "CapPrm", "CapEff", "CapAmb"] {
+            assert!(status.contains(&format!("{set}:\t0000000000000000")), "{status}");
+        }
+        assert!(status.contains("NoNewPrivs:\t1"), "{status}");
+    }
+    Ok(())
+}
