@@ -58,12 +58,12 @@ fn sizes_and_expiry() -> Result<()> {
 }
 
 fn bad_options() -> Result<()> {
-    let refuses = |options: &str, words| {
-        finish(&mut blkmrc(&format!("analyze - --model kosmo {options}")))?.refused(2, words)
-    };
-    refuses("--kosmo-granularity 0", &["--kosmo-granularity", "1..=1000"])?;
-    refuses("--kosmo-pruning some", &["guarded", "inclusion", "off"])?;
-    refuses("--policy arc", &["kosmo", "minisim"])
+    let refuses =
+        |options: &str, words| finish(&mut blkmrc(&format!("analyze - {options}")))?.refused(2, words);
+    refuses("--model kosmo --kosmo-granularity 0", &["--kosmo-granularity", "1..=1000"])?;
+    refuses("--model kosmo --kosmo-pruning some", &["guarded", "inclusion", "off"])?;
+    refuses("--kosmo-granularity 5", &["--model kosmo"])?;
+    refuses("--model kosmo --policy arc", &["kosmo", "minisim"])
 }
 
 fn near_reference(policy: &str) -> Result<()> {

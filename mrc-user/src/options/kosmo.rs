@@ -3,6 +3,7 @@
 use mrc_core::Settings;
 use mrc_core::models::kosmo::Pruning;
 
+use super::aet::require_model;
 use super::model::choice;
 
 #[derive(clap::Args, Clone, Debug)]
@@ -20,6 +21,9 @@ pub struct KosmoArgs {
 
 impl KosmoArgs {
     pub fn apply(&self, settings: &mut Settings) -> anyhow::Result<()> {
+        if self.kosmo_granularity.is_some() || self.kosmo_pruning.is_some() {
+            require_model(settings, "kosmo", "--kosmo-")?;
+        }
         let options = &mut settings.kosmo;
         options.granularity = self.kosmo_granularity.unwrap_or(options.granularity);
         options.pruning = self.kosmo_pruning.unwrap_or(options.pruning);

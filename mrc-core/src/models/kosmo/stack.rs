@@ -185,14 +185,13 @@ impl<'a> Stack<'a> {
         self.push(Place::Main, entry);
     }
 
-    /// Of the objects on probation that filled the cache, moves all but the first `kept_bytes` to
-    /// the main queue.
+    /// Moves the objects on probation, but for the first `kept_bytes`, to the main queue.
     pub fn move_to_main(&mut self, kept_bytes: u64) {
         let mut entries = std::mem::take(&mut self.buffers.lines[Place::Probation as usize]).entries;
         entries.sort_unstable_by_key(|entry| entry.key);
         let mut ahead_bytes = 0;
         for entry in entries {
-            if (kept_bytes..self.capacity_bytes).contains(&ahead_bytes) {
+            if ahead_bytes >= kept_bytes {
                 self.enter_main(entry);
             } else {
                 self.push(Place::Probation, entry);

@@ -1,7 +1,8 @@
 //! The global table: the sampled objects, each once, whatever the number of policies and sizes.
 
-use ahash::RandomState;
 use std::collections::HashMap;
+
+use ahash::RandomState;
 
 /// An object's place in the table, and so in each policy's list of eviction maps.
 pub type Slot = u32;

@@ -112,7 +112,6 @@ fn the_default_granularity_and_pruning_stay_near_full_simulations() {
         for (policy, pairs) in beside_simulations(&model, &settings, &stream) {
             let error = |[found, expected]: &[Tally; 2]| (found.references - expected.references).abs();
             let mae = pairs.iter().map(error).sum::<f64>() / (pairs.len() * stream.len()) as f64;
-            println!("{case}, {policy}: {mae}");
             assert!(mae < 0.015, "{case}, {policy}: {mae}");
         }
     }
