@@ -115,7 +115,7 @@ pub fn check_delivery(spec: &Spec, settings: &Settings) -> (Estimate, usize) {
             time_ns: 0,
             blocks,
             object_bytes,
-            is_read: first % 5 > 0,
+            is_read: !first.is_multiple_of(5),
         }
     };
     let accesses: Vec<Access> =
