@@ -21,7 +21,7 @@ const STEP_BYTES: u64 = 64 << 30;
 const MOST_GROWTH_MIB: f64 = 2.0;
 const VOLUMES: usize = 64;
 const MOST_MIB: f64 = 256.0;
-/// Just under the default sample. Scattered blocks take the most memory.
+/// Just under the default sample: one block past it, half are dropped.
 const FULL_SAMPLE: u64 = 65_500;
 const PAGES: [&str; 6] =
     ["/", "/?recent", "/report.json", "/report.json?recent", "/profile", "/profile?recent"];
@@ -131,30 +131,36 @@ fn load(binary: &Path, args: &Args) -> Result<Vec<(bool, String)>> {
 fn crowd(binary: &Path, args: &Args) -> Result<Vec<(bool, String)>> {
     let devices = (0..VOLUMES).map(|_| LoopDevice::new(STEP_BYTES)).collect::<Result<Vec<_>>>()?;
     let state = tempfile::tempdir()?;
-    let mut peak_mib: f64 = 0.0;
+    let (mut peak_mib, mut fill) = (0f64, 0.0);
     // The second agent resumes, and so holds each volume's past as well.
-    for run in ["started", "resumed"] {
+    for (seed, run) in [(1, "started"), (2, "resumed")] {
         let agent = start(binary, &devices, state.path(), args)?;
-        // The same blocks in the same order each time: a full sample, with reuse at many distances.
-        let options = "--rw=randread --bs=4k --ioengine=libaio --iodepth=64 --random_generator=lfsr";
+        // One block of each MiB, at random: scattered, and reused at every distance.
+        let options = format!(
+            "--rw=randread --bs=4k --blockalign=1M --size={FULL_SAMPLE}M --number_ios={} --norandommap \
+             --randseed={seed} --ioengine=libaio --iodepth=64 --iodepth_batch=16",
+            FULL_SAMPLE * 3 / 2
+        );
         for device in &devices {
-            scraped_job(&agent, device, &format!("{options} --number_ios={FULL_SAMPLE}"))?;
+            scraped_job(&agent, device, &options)?;
         }
         for _ in 0..3 {
             PAGES.iter().try_for_each(|page| agent.get(page).map(drop))?;
             std::thread::sleep(Duration::from_secs(4));
         }
         let metrics = agent.metrics()?;
-        let working_sets = metrics.values("working_set_bytes", &[]);
-        let is_full = |bytes: &&f64| **bytes >= 0.9 * (FULL_SAMPLE * 4096) as f64;
-        ensure!(working_sets.iter().filter(is_full).count() == VOLUMES, "not all are full: {working_sets:?}");
+        fill = metrics.sum("working_set_bytes") / (VOLUMES as u64 * FULL_SAMPLE * 4096) as f64;
         let (resident, peak) = (memory(&agent, "VmRSS")?, memory(&agent, "VmHWM")?);
         println!(
-            "{VOLUMES} volumes, {run}: {resident:.1} MiB resident, {peak:.1} MiB at the peak, {} lost",
+            "{VOLUMES} volumes, {run}: samples {:.0}% full, {resident:.1} MiB resident, {peak:.1} MiB at the peak, {} lost",
+            fill * 100.0,
             metrics.sum("lost_requests_total")
         );
         peak_mib = peak_mib.max(peak);
         agent.stop()?;
     }
-    Ok(vec![(peak_mib <= MOST_MIB, format!("{VOLUMES} full samples in {peak_mib:.1} of {MOST_MIB} MiB"))])
+    Ok(vec![(
+        peak_mib <= MOST_MIB && fill > 0.9,
+        format!("{VOLUMES} full samples in {peak_mib:.1} of {MOST_MIB} MiB"),
+    )])
 }

@@ -2,7 +2,7 @@
 //! start, so that no growth of a working set can break the cap later.
 
 use anyhow::Result;
-use mrc_core::models::{self, exact, hybrid, kosmo, minisim};
+use mrc_core::models::{self, exact, hybrid};
 use mrc_core::{Pipeline, Policy, Sampling, Settings, Spec, Unit, workload};
 
 use crate::console::usage;
@@ -13,10 +13,6 @@ const MIB: u64 = 1 << 20;
 const BASE_BYTES: u64 = 24 * MIB;
 /// A curve's histograms, window and past, and its copies on their way to clients.
 const CURVE_BYTES: u64 = 3 * MIB / 2;
-/// For each block in a stack or a table of last uses.
-const SAMPLE_BYTES: u64 = 28;
-/// For each block and policy, where a block has a place in many caches.
-const SIMULATED_SAMPLE_BYTES: u64 = 2048;
 /// The kernel keeps counters for each volume on each CPU, whether or not it is traced.
 const MOST_VOLUMES: u64 = 4096;
 
@@ -47,6 +43,21 @@ pub fn bounded_curves(settings: &Settings) -> Result<Vec<Kind>> {
     Ok(curves)
 }
 
+/// What a sampled block takes in one curve of a model, with scattered blocks and a full sample.
+fn sample_bytes(model: &Spec, settings: &Settings) -> u64 {
+    /// minisim's caches, unless sizes are asked for, and a block's place in each.
+    const CACHES: u64 = 128;
+    const PLACE_BYTES: u64 = 20;
+    match (model.name, settings.sizes.len() as u64) {
+        ("shards", _) => 28,
+        ("hybrid" | "aet", _) => 56,
+        ("pr-mrc", _) => 112,
+        ("kosmo", _) => 1024,
+        ("minisim", asked @ 1..) => (asked + 8) * PLACE_BYTES,
+        _ => CACHES * PLACE_BYTES,
+    }
+}
+
 /// The most memory that the service takes.
 pub struct Cost {
     base_bytes: u64,
@@ -60,10 +71,8 @@ impl Cost {
                 Some(Sampling::FixedSize(samples)) => samples,
                 _ => model.default_samples,
             } as u64;
-            let is_simulated = [minisim::SPEC.name, kosmo::SPEC.name].contains(&model.name);
             let head = settings.hybrid.head_blocks.filter(|_| model.name == hybrid::SPEC.name).unwrap_or(0);
-            let sample_bytes = if is_simulated { SIMULATED_SAMPLE_BYTES } else { SAMPLE_BYTES };
-            CURVE_BYTES + (samples + 4 * u64::from(head)) * sample_bytes
+            CURVE_BYTES + (samples + 4 * u64::from(head)) * sample_bytes(model, settings)
         };
         Self {
             // The ring is mapped twice in a row, and both count as resident.

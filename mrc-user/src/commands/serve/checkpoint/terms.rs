@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use mrc_core::models::{kosmo, minisim};
+use mrc_core::models::minisim;
 use mrc_core::{DEFAULT_SEED, Ops, Policy, Settings, WritePolicy};
 use serde::{Deserialize, Serialize};
 
@@ -31,9 +31,8 @@ impl Terms {
             Ops::Read => "read",
             Ops::Write => "write",
         };
-        // These know their curve only at the sizes asked for.
-        let is_sparse =
-            curves.iter().any(|(model, _)| [minisim::SPEC.name, kosmo::SPEC.name].contains(&model.name));
+        // It knows its curve only at the sizes asked for.
+        let is_sparse = curves.iter().any(|(model, _)| model.name == minisim::SPEC.name);
         let of_policy = |policy, value: f64| settings.policies.contains(&policy).then(|| value.to_string());
         let options = &settings.policy_options;
         let terms = [
