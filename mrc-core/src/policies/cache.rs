@@ -1,7 +1,7 @@
 //! A simulated cache: what holds under every policy, around the rules that differ.
 
 use super::expiry::Expiry;
-use super::queues::{Id, Queues};
+use super::queues::{CACHED, Id, Queues};
 use crate::Tally;
 
 /// What a cache holds.
@@ -39,7 +39,11 @@ pub trait Rules: Clone + Send + 'static {
     fn hit(&mut self, queues: &mut Queues, reference: &Reference);
 
     /// Makes room for an object that is not cached and no larger than `capacity`, and adds it.
-    fn admit(&mut self, queues: &mut Queues, reference: &Reference, capacity: u64);
+    #[inline(always)]
+    fn admit(&mut self, queues: &mut Queues, reference: &Reference, capacity: u64) {
+        self.shrink(queues, capacity - u64::from(reference.size));
+        queues.push(CACHED, reference.id, reference.size);
+    }
 
     /// Evicts one object from a cache that is not empty.
     fn evict(&mut self, queues: &mut Queues);

@@ -1,9 +1,7 @@
 //! CLOCK: FIFO, but an object that was hit since the hand last passed it goes round again.
 
-use super::queues::{Queue, Queues};
+use super::queues::{CACHED, Queues};
 use super::{Reference, Rules};
-
-const CACHED: Queue = Queue::RESIDENT[0];
 
 #[derive(Clone)]
 pub struct Clock;
@@ -12,12 +10,6 @@ impl Rules for Clock {
     #[inline(always)]
     fn hit(&mut self, queues: &mut Queues, reference: &Reference) {
         queues.set_mark(reference.id, 1);
-    }
-
-    #[inline(always)]
-    fn admit(&mut self, queues: &mut Queues, reference: &Reference, capacity: u64) {
-        self.shrink(queues, capacity - u64::from(reference.size));
-        queues.push(CACHED, reference.id, reference.size);
     }
 
     #[inline(always)]

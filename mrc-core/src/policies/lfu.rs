@@ -8,10 +8,9 @@
 //! takes over. Scaling the cache down cannot make that place smaller, so under sampling it would
 //! keep a newcomer far too long. It is therefore emptied by any reference outside the sample.
 
-use super::queues::{self, Id, Queue, Queues};
+use super::queues::{self, CACHED, Id, Queues};
 use super::{Reference, Rules};
 
-const CACHED: Queue = Queue::RESIDENT[0];
 /// The group of the queue's end. Its count of zero puts it before every other.
 const START: u32 = 0;
 

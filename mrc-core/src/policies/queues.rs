@@ -44,6 +44,9 @@ impl Queue {
     }
 }
 
+/// The queue of a policy that needs only one.
+pub const CACHED: Queue = Queue::RESIDENT[0];
+
 /// An object's state is one byte: its queue or `ABSENT`, and above that a mark for the policy.
 const ABSENT: u8 = QUEUES as u8;
 const MARK_SHIFT: u32 = 3;
