@@ -51,8 +51,8 @@ fn default_sampling() -> Result<()> {
     ensure!(all.len() == traces::LARGE.len());
     for mut expected in all {
         if !is_thorough() {
-            // 5%, 15% and 50% of the working set, in place of every twentieth.
-            expected.cache_bytes = [0, 2, 9].map(|i| expected.cache_bytes[i]).into();
+            // Four even sizes in place of twenty.
+            expected.cache_bytes = [2, 7, 12, 17].map(|i| expected.cache_bytes[i]).into();
         }
         let options = format!("--compare {} {}", all_policies(), expected.options().join(" "));
         let volume = analyze(traces::path(&expected.trace), &options)?;
