@@ -125,24 +125,24 @@ fn make_bcache(advice: &Value) -> Result<[LoopDevice; 2]> {
     Ok([fast, slow])
 }
 
+/// Repeats a fio job until just `expected_bytes` hit in three passes running. One pass is too few to
+/// fill the cache, since bcache drops insertions while its allocator is behind.
+fn assert_settles_at(expected_bytes: u64, slow: &Path, job: &str) -> Result<()> {
+    let (device, mut hit_bytes) = (kernel_caches::steady_bcache(slow)?, Vec::new());
+    while !hit_bytes.ends_with(&[expected_bytes; 3]) {
+        ensure!(hit_bytes.len() < 40, "expected {expected_bytes} bytes to hit, got {hit_bytes:?}");
+        let before = sectors_read(slow)?;
+        hit_bytes.push(fio::job(&device, job)?.bytes - (sectors_read(slow)? - before) * 512);
+    }
+    Ok(())
+}
+
 fn bcache() -> Result<()> {
-    let advice = advice_for_loop(100 * MIB, "--for=bcache --write-policy=around --bypass-sequential=0")?;
+    let advice = advice_for_loop(64 * MIB, "--for=bcache --write-policy=around --bypass-sequential=0")?;
     let [_fast, slow] = make_bcache(&advice)?;
-    let device = kernel_caches::steady_bcache(&slow.path)?;
     let mode = fs::read_to_string(kernel_caches::sysfs(&slow.path)?.join("bcache/cache_mode"))?;
     assert!(mode.contains("[writearound]"), "{mode}");
-
-    let pass = || {
-        let before = sectors_read(&slow.path)?;
-        fio::job(&device, "--rw=read --bs=64k --size=100m")?;
-        anyhow::Ok((sectors_read(&slow.path)? - before) * 512)
-    };
-    // The kernel's look for a partition table has cached a few blocks already.
-    assert!(pass()? >= 99 * MIB);
-    // bcache drops an insertion now and then, when it races with a change to its index.
-    let missed_bytes = pass()?;
-    assert!(missed_bytes <= 2 * MIB, "the loop does not fit: {missed_bytes} bytes missed");
-    Ok(())
+    assert_settles_at(64 * MIB, &slow.path, "--rw=read --bs=64k --size=64m")
 }
 
 /// Three runs of unequal length, interleaved, against bcache's default cutoff.
@@ -155,6 +155,7 @@ fn stream_detector() -> Result<()> {
         .collect();
     let volume = analyze(offsets.iter().copied(), READ_BYTES, "--for=bcache")?;
     let predicted_bytes = number(&volume, "working_set_bytes") as u64;
+    assert_eq!(predicted_bytes, 10 * MIB - 2 * READ_BYTES);
 
     let [_fast, slow] = make_bcache(&advice_for_loop(8 * MIB, "--for=bcache")?)?;
     let device = kernel_caches::steady_bcache(&slow.path)?;
@@ -162,17 +163,7 @@ fn stream_detector() -> Result<()> {
     let name = device.display();
     writeln!(log, "fio version 2 iolog\n{name} add\n{name} open")?;
     offsets.iter().try_for_each(|offset| writeln!(log, "{name} read {offset} {READ_BYTES}"))?;
-    let replay = || fio::job(&device, &format!("--read_iolog={}", log.path().display()));
-    replay()?;
-    // Whatever the first pass left in the cache is not read from the disk by the second.
-    let before = sectors_read(&slow.path)?;
-    let cached_bytes = replay()?.bytes - (sectors_read(&slow.path)? - before) * 512;
-    assert_eq!(predicted_bytes, 10 * MIB - 2 * READ_BYTES);
-    assert!(
-        cached_bytes <= predicted_bytes && predicted_bytes - cached_bytes <= 4 * READ_BYTES,
-        "{cached_bytes}"
-    );
-    Ok(())
+    assert_settles_at(predicted_bytes, &slow.path, &format!("--read_iolog={}", log.path().display()))
 }
 
 fn cgroup() -> Result<()> {
