@@ -4,10 +4,11 @@ use std::time::{Duration, Instant};
 
 use mrc_common::Sampler;
 
+use super::books::Basis;
 use crate::models::{self, exact, minisim};
 use crate::{
     Access, Comparison, Contents, Curve, DEFAULT_SEED, Error, Footprint, Model, Policy, Sampling, Settings,
-    Setup, Spec, Tally, Volume, accuracy, grid,
+    Setup, Spec, Volume, accuracy, grid,
 };
 
 struct Member {
@@ -16,21 +17,6 @@ struct Member {
     is_truth: bool,
     /// Time spent observing, measured only under `--compare`.
     busy: Option<Duration>,
-}
-
-/// The exact totals that turn misses into ratios.
-#[derive(Clone, Copy, Debug)]
-pub struct Basis {
-    /// References that the models answer for.
-    pub modelled: Tally,
-    /// References that passed the cache by.
-    pub passed: Tally,
-}
-
-impl Basis {
-    pub fn counted(&self) -> Tally {
-        self.modelled + self.passed
-    }
 }
 
 pub struct Ensemble {

@@ -1,31 +1,24 @@
 //! One volume at one block size: counts its requests, and turns them into accesses for the models.
 
+mod books;
 mod ensemble;
 
-use ensemble::{Basis, Ensemble};
+use books::{Basis, Books};
+use ensemble::Ensemble;
 use mrc_common::MAX_LEVEL;
 
 use crate::bypass::SequentialCutoff;
 use crate::models::minisim;
 use crate::timeline::Timeline;
 use crate::{
-    Access, Amount, Contents, Error, Mark, Op, Profile, Request, Settings, Source, Tally, Totals, Unit,
-    Unseen, Volume, Warmup, WritePolicy,
+    Access, Contents, Curve, Error, Mark, Op, Profile, Request, Settings, Source, Unit, Unseen, Volume,
+    Warmup, WritePolicy,
 };
 
 /// Accesses handed to the models at once: few enough to stay in the processor's first caches.
 const BATCH: usize = 512;
 /// Loss never thins a sample below this many blocks, since a few hot blocks may be its cause.
 const THINNEST_SAMPLE: f64 = 512.0;
-
-/// The counts from which the ratios' denominators follow.
-#[derive(Clone, Copy, Debug, Default)]
-struct Ledger {
-    all: Tally,
-    passed: Tally,
-    /// The share of `all` that lost requests stood for.
-    lost: Tally,
-}
 
 pub(crate) struct Profiler {
     name: String,
@@ -35,9 +28,10 @@ pub(crate) struct Profiler {
     ensemble: Ensemble,
     cutoff: Option<SequentialCutoff>,
     queued: Vec<Access>,
-    totals: Totals,
-    passed: Tally,
-    lost: Tally,
+    books: Books,
+    /// Whether references have been filtered out that the source has yet to report. The totals are
+    /// short until it does, so neither a mark nor the end of the warm-up may fall here.
+    awaits_report: bool,
     /// References that the models saw, or would have seen but for a filter upstream.
     clock: u64,
     /// The first and the latest time observed.
@@ -45,9 +39,7 @@ pub(crate) struct Profiler {
     /// Set until the warm-up ends.
     warmup: Option<Warmup>,
     /// The counts and the distinct objects at the end of the warm-up.
-    warmed: (Ledger, f64),
-    /// The counts and the delivered requests when the source last reported what it left out.
-    reported: (Ledger, u64),
+    warmed: (Basis, f64),
     timeline: Timeline,
     next_mark: u64,
     notes: Vec<String>,
@@ -70,14 +62,12 @@ impl Profiler {
             ensemble: Ensemble::new(volume, block_bytes, settings)?,
             cutoff: settings.bypass_sequential_bytes.map(SequentialCutoff::new),
             queued: Vec::new(),
-            totals: Totals::default(),
-            passed: Tally::default(),
-            lost: Tally::default(),
+            books: Books::new(block_bytes, settings.unit),
+            awaits_report: false,
             clock: 0,
             span_ns: None,
             warmup: settings.warmup,
             warmed: Default::default(),
-            reported: Default::default(),
             timeline: Timeline::new(),
             next_mark: 16,
             notes: Vec::new(),
@@ -91,9 +81,9 @@ impl Profiler {
             match request.op {
                 Op::Read | Op::Write if request.bytes > 0 => self.refer(request, settings),
                 Op::Read | Op::Write => {}
-                Op::Flush => self.totals.flushes += 1,
-                Op::Discard => self.totals.discards += 1,
-                Op::WriteZeroes => self.totals.write_zeroes += 1,
+                Op::Flush => self.books.totals.flushes += 1,
+                Op::Discard => self.books.totals.discards += 1,
+                Op::WriteZeroes => self.books.totals.write_zeroes += 1,
             }
         }
     }
@@ -104,25 +94,22 @@ impl Profiler {
         let is_sequential =
             self.cutoff.as_mut().is_some_and(|cutoff| cutoff.passes(request.offset_bytes, request.bytes));
         self.clock += u64::from(request.skipped);
+        self.awaits_report |= request.skipped > 0;
         if !settings.ops.includes(is_read) {
             return;
         }
         if self.warmup.is_some() {
-            self.end_warmup_if_due(settings);
+            self.end_warmup_if_due();
         }
         let ((first, blocks), object_bytes) = match settings.unit {
             Unit::Block => (request.blocks(self.block_bytes), self.block_bytes),
             Unit::Request => ((object_key(request.offset_bytes), 1), request.bytes),
         };
-        let amount = if is_read { &mut self.totals.reads } else { &mut self.totals.writes };
-        *amount += Amount { requests: 1, references: blocks.into(), bytes: request.bytes.into() };
-        self.totals.delivered_requests += 1;
-        let access =
-            Access { first, clock: self.clock, time_ns: request.time_ns, blocks, object_bytes, is_read };
-        if is_sequential || (!is_read && settings.write_policy == WritePolicy::Around) {
-            self.passed += access.tally(blocks.into());
-            self.totals.bypassed_references += u64::from(blocks);
-        } else {
+        let passes = is_sequential || (!is_read && settings.write_policy == WritePolicy::Around);
+        self.books.deliver(blocks, request.bytes, is_read, passes);
+        if !passes {
+            let access =
+                Access { first, clock: self.clock, time_ns: request.time_ns, blocks, object_bytes, is_read };
             self.clock += u64::from(blocks);
             self.queued.push(access);
             if self.queued.len() == BATCH {
@@ -140,58 +127,10 @@ impl Profiler {
     }
 
     pub fn count_unseen(&mut self, unseen: &Unseen, settings: &Settings) {
-        let (mut lost_requests, mut lost_references) = (0, 0.0);
-        for (is_read, filtered, lost) in [
-            (true, unseen.filtered.reads, unseen.lost.reads),
-            (false, unseen.filtered.writes, unseen.lost.writes),
-        ] {
-            if !settings.ops.includes(is_read) {
-                continue;
-            }
-            let mut amount = filtered;
-            amount += self.in_own_blocks(lost, settings);
-            *(if is_read { &mut self.totals.reads } else { &mut self.totals.writes }) += amount;
-            self.totals.lost_requests = self.totals.lost_requests.saturating_add(lost.requests);
-            if !is_read && settings.write_policy == WritePolicy::Around {
-                let references = amount.references as f64;
-                self.passed +=
-                    Tally { references, reads: 0.0, bytes: references * f64::from(self.block_bytes) };
-                self.totals.bypassed_references =
-                    self.totals.bypassed_references.saturating_add(amount.references);
-            } else {
-                lost_requests = lost.requests.saturating_add(lost_requests);
-                lost_references += lost.references as f64;
-            }
-        }
-        let totals = &mut self.totals;
-        totals.lost_requests = totals.lost_requests.saturating_add(unseen.missed);
-        totals.flushes = totals.flushes.saturating_add(unseen.flushes);
-        totals.discards = totals.discards.saturating_add(unseen.discards);
-        totals.write_zeroes = totals.write_zeroes.saturating_add(unseen.write_zeroes);
-
-        // A lost request would otherwise count as a hit, and so would the filtered ones that it
-        // stood for. Take the lost share of this stretch out of the denominators.
-        if lost_references > 0.0 {
-            let (now, (then, delivered_then)) = (self.ledger(settings), self.reported);
-            let delivered = (self.totals.delivered_requests - delivered_then) as f64;
-            let share = lost_requests as f64 / (lost_requests as f64 + delivered);
-            self.lost += ((now.all - now.passed) - (then.all - then.passed)) * share;
-        }
-        self.reported = (self.ledger(settings), self.totals.delivered_requests);
-        self.end_warmup_if_due(settings);
+        self.books.report(unseen, settings);
+        self.awaits_report = false;
+        self.end_warmup_if_due();
         self.mark_if_due(settings);
-    }
-
-    /// The source counts references in the first block size; for another, they are estimated.
-    fn in_own_blocks(&self, amount: Amount, settings: &Settings) -> Amount {
-        let counted_in = settings.block_sizes.first().copied().unwrap_or(self.block_bytes);
-        if settings.unit == Unit::Request {
-            Amount { references: amount.requests, ..amount }
-        } else if counted_in == self.block_bytes {
-            amount
-        } else {
-            Amount { references: (amount.bytes / u64::from(self.block_bytes)).max(amount.requests), ..amount }
-        }
     }
 
     #[inline]
@@ -204,35 +143,35 @@ impl Profiler {
         self.span_ns.map_or(0, |(first, latest)| latest - first)
     }
 
-    fn end_warmup_if_due(&mut self, settings: &Settings) {
+    fn end_warmup_if_due(&mut self) {
         let is_due = match self.warmup {
             Some(Warmup::Nanoseconds(length)) => self.elapsed_ns() >= length,
-            Some(Warmup::References(length)) => self.totals.references() >= length,
+            Some(Warmup::References(length)) => self.books.totals.references() >= length,
             None => false,
         };
-        if is_due {
+        if is_due && !self.awaits_report {
             self.flush();
             self.ensemble.models().for_each(|model| model.restart_counts());
-            self.warmed = (self.ledger(settings), self.ensemble.footprint().objects);
+            self.warmed = (self.books.basis(), self.ensemble.footprint().objects);
             self.warmup = None;
         }
     }
 
     #[inline]
     fn mark_if_due(&mut self, settings: &Settings) {
-        if self.totals.references() >= self.next_mark {
+        if self.books.totals.references() >= self.next_mark && !self.awaits_report {
             self.flush();
             let spacing = self.timeline.push(self.mark(settings));
-            self.next_mark = self.totals.references().saturating_add(spacing);
+            self.next_mark = self.books.totals.references().saturating_add(spacing);
         }
     }
 
     fn mark(&self, settings: &Settings) -> Mark {
-        let basis = self.basis(settings);
+        let basis = self.basis();
         let counted = basis.counted().references;
         Mark {
             elapsed_ns: self.elapsed_ns(),
-            references: self.totals.references(),
+            references: self.books.totals.references(),
             working_set_bytes: self.ensemble.footprint().bytes as u64,
             counted,
             misses: if settings.timeline && counted > 0.0 {
@@ -243,21 +182,8 @@ impl Profiler {
         }
     }
 
-    fn ledger(&self, settings: &Settings) -> Ledger {
-        let references = self.totals.references() as f64;
-        let bytes = match settings.unit {
-            Unit::Block => references * f64::from(self.block_bytes),
-            Unit::Request => self.totals.reads.bytes as f64 + self.totals.writes.bytes as f64,
-        };
-        let all = Tally { references, reads: self.totals.reads.references as f64, bytes };
-        Ledger { all, passed: self.passed, lost: self.lost }
-    }
-
-    fn basis(&self, settings: &Settings) -> Basis {
-        let now = self.ledger(settings);
-        let start = if self.warmup.is_some() { now } else { self.warmed.0 };
-        let passed = now.passed - start.passed;
-        Basis { modelled: (now.all - start.all) - passed - (now.lost - start.lost), passed }
+    fn basis(&self) -> Basis {
+        if self.warmup.is_some() { Basis::default() } else { self.books.basis().since(&self.warmed.0) }
     }
 
     pub fn needs_level(&self) -> u32 {
@@ -301,7 +227,7 @@ impl Profiler {
     }
 
     pub fn profile(&self, settings: &Settings) -> Profile {
-        let basis = self.basis(settings);
+        let basis = self.basis();
         let counted = basis.counted();
         let footprint = self.ensemble.footprint();
         let mut notes = self.notes.clone();
@@ -312,29 +238,20 @@ impl Profiler {
             notes.push(
                 "No block was sampled, so there is no curve. Use a higher --rate, or --samples.".into(),
             );
-        } else if !has_curves && self.totals.references() > 0 && settings.warmup.is_some() {
+        } else if !has_curves && self.books.totals.references() > 0 && settings.warmup.is_some() {
             notes.push(
                 "Every reference fell within the warm-up, so there is no curve. Shorten --warmup.".into(),
             );
         }
         let curves = if has_curves { self.ensemble.curves(&basis, settings) } else { Vec::new() };
-        let smallest = curves
-            .iter()
-            .filter_map(|curve| curve.details.get(minisim::SMALLEST_MEASURED))
-            .fold(0.0, |a, &b| b.max(a));
-        if settings.sizes.first().is_some_and(|&size| (size as f64) < smallest) {
-            notes.push(format!(
-                "minisim's sample is too small to measure sizes under {smallest} bytes, so its figures there are rough. \
-                 Raise --samples, or use --rate 1."
-            ));
-        }
+        notes.extend(caveats(&curves, settings));
         Profile {
             name: self.name.clone(),
             source: self.source,
             block_bytes: self.block_bytes,
             unit: settings.unit,
             ops: settings.ops,
-            totals: self.totals,
+            totals: self.books.totals,
             counted,
             first_touches: (footprint.objects - self.warmed.1).clamp(0.0, basis.modelled.references.max(0.0)),
             duration_ns: self.timed.then(|| self.elapsed_ns()),
@@ -345,6 +262,24 @@ impl Profiler {
             notes,
         }
     }
+}
+
+/// What the models' details mean for a reader.
+fn caveats(curves: &[Curve], settings: &Settings) -> impl Iterator<Item = String> {
+    let largest =
+        |detail| curves.iter().filter_map(|curve| curve.details.get(detail)).fold(0.0, |a, &b| b.max(a));
+    let smallest_bytes = largest(minisim::SMALLEST_MEASURED);
+    let is_too_small = settings.sizes.first().is_some_and(|&size| (size as f64) < smallest_bytes);
+    let too_small = is_too_small.then(|| {
+        format!(
+            "minisim's sample is too small to measure sizes under {smallest_bytes} bytes, so its figures \
+             there are rough. Raise --samples, or use --rate 1."
+        )
+    });
+    let biased = (largest(minisim::BIASED) > 0.0).then(|| {
+        "Sampling is biased for MRU under these settings, often by several points. Use --rate 1 on a full trace.".into()
+    });
+    too_small.into_iter().chain(biased)
 }
 
 /// Scatters offsets, whose low bits are mostly zero, one to one over 63 bits.
