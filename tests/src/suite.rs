@@ -72,8 +72,22 @@ impl Suite {
         self.trials.push(trial);
     }
 
-    /// Runs the tests that the command line selects.
-    pub fn run(self) -> ExitCode {
-        libtest_mimic::run(&Arguments::from_args(), self.trials).exit_code()
+    /// Runs the tests that the command line selects. It may hold several filters with `::` in them,
+    /// where the runner underneath takes one.
+    pub fn run(mut self) -> ExitCode {
+        let (mut filters, mut others) = (Vec::new(), Vec::<String>::new());
+        for word in std::env::args() {
+            let is_filter = word.contains("::")
+                && !word.starts_with('-')
+                && others.last().is_some_and(|last| last != "--skip");
+            if is_filter { &mut filters } else { &mut others }.push(word);
+        }
+        let arguments = Arguments::from_iter(others);
+        let selects = |filter: &String, name: &str| {
+            if arguments.exact { name == filter } else { name.contains(filter) }
+        };
+        self.trials
+            .retain(|trial| filters.is_empty() || filters.iter().any(|filter| selects(filter, trial.name())));
+        libtest_mimic::run(&arguments, self.trials).exit_code()
     }
 }

@@ -10,8 +10,8 @@ use crate::live::{Blueprint, Interrupt, Subject, Tracer};
 use crate::options::CurveArgs;
 use crate::output;
 
-const REQUESTS: usize = 120_000;
-const REQUEST_BYTES: u32 = 16 << 10;
+const REQUESTS: usize = 60_000;
+const REQUEST_BYTES: u32 = 32 << 10;
 const SKEWED_BYTES: u64 = 192 << 20;
 const LOOPED_BYTES: u64 = 32 << 20;
 
@@ -30,9 +30,11 @@ fn requests() -> impl Iterator<Item = Request> {
     places.map(move |place| Request::new(Op::Read, place * step, REQUEST_BYTES))
 }
 
-pub fn run(args: Args) -> Result<()> {
-    let (mut settings, options) = args.curves.resolve()?;
-    settings.all_models |= settings.models.is_empty();
+pub fn run(mut args: Args) -> Result<()> {
+    if args.curves.model.model.is_empty() {
+        args.curves.model.model.push("all".into());
+    }
+    let (settings, options) = args.curves.resolve()?;
     let interrupt = Interrupt::catch()?;
     let requests = requests().take_while(|_| !interrupt.has_come());
     let pipeline = match prepare(Pipeline::new(settings.clone())?) {

@@ -105,10 +105,12 @@ impl Tracer {
                 batch.clear();
             }
         });
+        // Read at once, so that they cover the same requests as the records do.
+        let (counts, now_ns) = (probe.unseen()?, probe.now_ns());
         pipeline.observe(batch);
         batch.clear();
-        pipeline.advance(probe.now_ns());
-        for (volume, unseen) in probe.unseen()? {
+        pipeline.advance(now_ns);
+        for (volume, unseen) in counts {
             pipeline.count_unseen(volume, &unseen);
             if unseen.lost_requests() > unseen.missed {
                 pipeline.relieve(volume);

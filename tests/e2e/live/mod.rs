@@ -11,6 +11,7 @@ use std::process::Command;
 
 use anyhow::Result;
 use mrc_tests::fio;
+pub use mrc_tests::kernel_caches::is_guest;
 use mrc_tests::process::Background;
 use mrc_tests::suite::{Need, Suite};
 use rustix::process::Signal;
@@ -32,11 +33,6 @@ pub fn register(suite: &mut Suite) {
     if is_guest() {
         stacked::register(suite);
     }
-}
-
-/// Whether the tests run in a guest, where they may use device-mapper.
-pub fn is_guest() -> bool {
-    std::env::var_os("BLKMRC_GUEST").is_some()
 }
 
 /// Starts `watch` with these options, and waits until it traces.

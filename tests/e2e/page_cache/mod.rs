@@ -6,9 +6,11 @@ use std::fs::File;
 use std::io::Write;
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
+use std::process::Command;
 
 use anyhow::Result;
-use mrc_tests::process::finish;
+use mrc_tests::kernel_caches::MemoryCgroup;
+use mrc_tests::process::{finish, run};
 use mrc_tests::report::{assert_close, curve, miss_ratios, number};
 use mrc_tests::scratch::FileSystem;
 use mrc_tests::suite::{Need, Suite};
@@ -33,6 +35,9 @@ pub fn register(suite: &mut Suite) {
     suite.test("page_cache::kernel::a_cached_file_counts_its_pages", &xfs, a_cached_file_counts_its_pages);
     suite.test("page_cache::kernel::small_files_are_clipped_and_sampled_fairly", &ext4, small_files);
     suite.test("page_cache::what_has_no_page_cache_is_refused", &[], what_has_no_page_cache_is_refused);
+    let cgroups =
+        [&ext4[..], &[Need::Other("a memory cgroup controller", MemoryCgroup::is_possible)]].concat();
+    suite.test("page_cache::kernel::a_cgroup_narrows_the_count", &cgroups, a_cgroup_narrows_the_count);
     if is_guest() {
         // Kernels between 6.5 and 6.11 take this path, and splice through a function of its own.
         suite.test("page_cache::guest::fexit_counts_as_the_tracepoints_do", &ext4, || {
@@ -121,6 +126,23 @@ fn every_access(kind: &str, options: &str) -> Result<()> {
     access::evict(&paths[0])?;
     let volume = watch(&mounted, options, || access::touch_mapped(&paths[0]))?;
     assert_eq!(volume["references"], pages);
+    Ok(())
+}
+
+fn a_cgroup_narrows_the_count() -> Result<()> {
+    let mounted = FileSystem::new("ext4", 64 * MIB)?;
+    let path = create(mounted.path().join("file"), 100 * PAGE, PAGE)?;
+    let service = MemoryCgroup::new()?;
+    let worker = service.path().join("worker");
+    let script = r#"echo $$ > "$1/cgroup.procs" && exec dd if="$2" of=/dev/null bs=4k count=30"#;
+    let volume = watch(&mounted, &format!("--cgroup {}", service.path().display()), || {
+        access::read(&path, MIB)?;
+        std::fs::create_dir(&worker)?;
+        let read = run(Command::new("sh").args(["-c", script, "sh"]).args([&worker, &path]));
+        std::fs::remove_dir(&worker)?;
+        read.map(drop)
+    })?;
+    assert_eq!(volume["references"], 30);
     Ok(())
 }
 

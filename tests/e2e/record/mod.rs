@@ -59,7 +59,7 @@ fn rows(text: &str) -> Result<Vec<Row>> {
     Ok(rows)
 }
 
-fn start(devices: &[&Path], output: &Path, options: &str) -> Result<Background> {
+pub fn start(devices: &[&Path], output: &Path, options: &str) -> Result<Background> {
     let mut recorder = Background::start(blkmrc(&format!("record {options} -o")).arg(output).args(devices))?;
     recorder.wait_until_it_says("Recording")?;
     Ok(recorder)
@@ -73,7 +73,7 @@ fn recording(devices: &[&Path], options: &str, work: impl FnOnce() -> Result<()>
     rows(&recorder.stop(Signal::INT)?.succeeded()?.stdout)
 }
 
-fn analyze(files: &[PathBuf], options: &str) -> Result<Value> {
+pub fn analyze(files: &[PathBuf], options: &str) -> Result<Value> {
     Ok(finish(blkmrc(&format!("analyze --format json {options}")).args(files))?.json()?["volumes"][0].take())
 }
 

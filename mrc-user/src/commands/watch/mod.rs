@@ -9,6 +9,7 @@ use anyhow::{Result, ensure};
 use mrc_core::Pipeline;
 use progress::Progress;
 
+use super::plan::ReplanArgs;
 use crate::console::usage;
 use crate::live::{Ending, Interrupt, Subject, Tracer};
 use crate::options::CurveArgs;
@@ -32,22 +33,29 @@ pub struct Args {
     source: SourceArgs,
     #[command(flatten)]
     curves: CurveArgs,
+    #[command(flatten)]
+    plan: ReplanArgs,
 }
 
 pub fn run(args: Args) -> Result<()> {
     let (mut settings, options) = args.curves.resolve()?;
-    if args.interval.is_some() && options.format == Format::Csv {
-        return Err(usage("--interval prints JSON lines; leave out --format csv"));
+    let planner = args.plan.resolve(&settings)?;
+    if (args.interval.is_some() || planner.is_some()) && options.format == Format::Csv {
+        return Err(usage("--interval and --budget have no CSV form; use --format json"));
     }
     let subjects = Subject::resolve(args.source.source, &args.paths)?;
     let blueprint = args.source.resolve(&subjects, &mut settings)?;
     let interrupt = Interrupt::catch()?;
     let mut tracer = Tracer::attach(&blueprint, Pipeline::new(settings)?)?;
     subjects.iter().try_for_each(|subject| tracer.follow(subject.clone()).map(drop))?;
+    if let Some(planner) = &planner {
+        // Terms that can never be met are refused now, and not after a day's capture.
+        planner.best(&tracer.pipeline.profiles())?;
+    }
     args.ending.announce("Tracing", &subjects);
 
     let mut ending = Ending::start(interrupt, args.ending.duration, &args.ending.command)?;
-    let mut progress = Progress::new(&options, args.interval, args.ending.command.is_empty());
+    let mut progress = Progress::new(&options, planner, args.interval, args.ending.command.is_empty());
     let followed = follow(&mut tracer, &mut ending, &mut progress);
     let (is_cut_short, elapsed) = (tracer.subjects().next().is_none(), ending.elapsed());
     // Whatever went wrong, the curves so far are reported first.

@@ -6,6 +6,7 @@ use std::time::Duration;
 use anyhow::Result;
 use mrc_core::{Pipeline, Profile};
 
+use crate::commands::plan::{Replanner, Report};
 use crate::output::view::LiveView;
 use crate::output::{self, Format, Options, json};
 
@@ -22,6 +23,7 @@ enum Mode {
 
 pub struct Progress<'a> {
     options: &'a Options,
+    planner: Option<Replanner>,
     mode: Mode,
     period: Duration,
     /// When the next update is due, from the start.
@@ -30,14 +32,19 @@ pub struct Progress<'a> {
 
 impl<'a> Progress<'a> {
     /// The live view would hide a command's output, so it opens only if the terminal is ours alone.
-    pub fn new(options: &'a Options, interval: Option<Duration>, owns_terminal: bool) -> Self {
+    pub fn new(
+        options: &'a Options,
+        planner: Option<Replanner>,
+        interval: Option<Duration>,
+        owns_terminal: bool,
+    ) -> Self {
         let wants_view = interval.is_none() && owns_terminal && options.format == Format::Text;
         let (mode, period, due) = match (interval, wants_view.then(LiveView::open).flatten()) {
             (Some(interval), _) => (Mode::Windows(Vec::new()), interval, interval),
             (None, Some(view)) => (Mode::View(view), REDRAW, Duration::ZERO),
             (None, None) => (Mode::Quiet, Duration::MAX, Duration::MAX),
         };
-        Self { options, mode, period, due }
+        Self { options, planner, mode, period, due }
     }
 
     pub fn due_in(&self, elapsed: Duration) -> Duration {
@@ -67,8 +74,14 @@ impl<'a> Progress<'a> {
             |(i, now): (usize, &Profile)| before.get(i).map_or_else(|| now.clone(), |then| now.since(then));
         let window: Vec<Profile> = profiles.iter().enumerate().map(since).collect();
         *before = profiles;
-        let line = json::line(&json::window(&window, elapsed, self.options))?;
-        Ok(std::io::stdout().write_all(line.as_bytes())?)
+        let plan = self.planner.as_mut().map(|planner| planner.next(&window)).transpose()?;
+        self.print_json(&window, elapsed, plan)
+    }
+
+    fn print_json(&self, profiles: &[Profile], elapsed: Duration, plan: Option<Report>) -> Result<()> {
+        let mut document = json::window(profiles, elapsed, self.options);
+        document.extend(plan.map(|plan| ("plan".to_owned(), plan.json())));
+        Ok(std::io::stdout().write_all(json::line(&document)?.as_bytes())?)
     }
 
     /// Gives the terminal back, and prints the report or the last window.
@@ -78,6 +91,15 @@ impl<'a> Progress<'a> {
             return written.and(self.print_window(profiles, elapsed));
         }
         self.mode = Mode::Quiet;
-        output::publish(&profiles, self.options)
+        match self.planner.as_ref().map(|planner| planner.best(&profiles)) {
+            Some(Ok(plan)) if self.options.format == Format::Json => {
+                let written = output::write_files(&profiles, self.options);
+                written.and(self.print_json(&profiles, elapsed, Some(plan)))
+            }
+            plan => {
+                output::publish(&profiles, self.options)?;
+                plan.map_or(Ok(()), |plan| Ok(write!(std::io::stdout(), "\n{}", plan?.text())?))
+            }
+        }
     }
 }
