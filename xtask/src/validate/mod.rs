@@ -15,7 +15,7 @@ use block::BlockCache;
 const MIB: u64 = 1 << 20;
 
 #[derive(ValueEnum, Clone, Copy)]
-enum Cache {
+enum Subject {
     PageCache,
     DmCache,
     Bcache,
@@ -25,7 +25,7 @@ enum Cache {
 #[command(args_conflicts_with_subcommands = true)]
 pub struct Args {
     /// The caches to measure; the page cache needs root [default: all]
-    caches: Vec<Cache>,
+    caches: Vec<Subject>,
 
     /// The guest's kernel, for dm-cache and bcache
     #[arg(long, default_value = "6.12")]
@@ -50,12 +50,12 @@ pub fn run(args: Args) -> Result<()> {
         Some(Part::Guest { cache }) => return rig::run_all(cache),
         None => {}
     }
-    let caches = if args.caches.is_empty() { Cache::value_variants() } else { &args.caches };
+    let caches = if args.caches.is_empty() { Subject::value_variants() } else { &args.caches };
     for cache in caches {
         let table = match cache {
-            Cache::PageCache => page_cache::validate()?,
-            Cache::DmCache => block::validate(BlockCache::DmCache, args.kernel)?,
-            Cache::Bcache => block::validate(BlockCache::Bcache, args.kernel)?,
+            Subject::PageCache => page_cache::validate()?,
+            Subject::DmCache => block::validate(BlockCache::DmCache, args.kernel)?,
+            Subject::Bcache => block::validate(BlockCache::Bcache, args.kernel)?,
         };
         println!("{table}");
     }
