@@ -50,7 +50,7 @@ pub const SPEC: Spec = Spec {
         Policy::S3Fifo,
     ],
     expires: true,
-    default_samples: 4096,
+    default_samples: 8192,
     build: |setup| Ok(Box::new(Kosmo::new(setup)?)),
 };
 
