@@ -8,11 +8,11 @@ use ensemble::Ensemble;
 use mrc_common::MAX_LEVEL;
 
 use crate::bypass::SequentialCutoff;
-use crate::models::minisim;
+use crate::models::{kosmo, minisim};
 use crate::timeline::Timeline;
 use crate::{
-    Access, Contents, Curve, Error, Mark, Op, Profile, Request, Settings, Source, Unit, Unseen, Volume,
-    Warmup, WritePolicy,
+    Access, Contents, Curve, Error, Mark, Op, Policy, Profile, Request, Settings, Source, Unit, Unseen,
+    Volume, Warmup, WritePolicy,
 };
 
 /// Accesses handed to the models at once: few enough to stay in the processor's first caches.
@@ -276,7 +276,9 @@ fn caveats(curves: &[Curve], settings: &Settings) -> impl Iterator<Item = String
              there are rough. Raise --samples, or use --rate 1."
         )
     });
-    let biased = (largest(minisim::BIASED) > 0.0).then(|| {
+    let is_sampled_mru = |curve: &Curve| curve.policy == Policy::Mru && curve.sample_rate < 1.0;
+    let is_kosmo_biased = curves.iter().any(|curve| curve.model == kosmo::SPEC.name && is_sampled_mru(curve));
+    let biased = (is_kosmo_biased || largest(minisim::BIASED) > 0.0).then(|| {
         "Sampling is biased for MRU under these settings, often by several points. Use --rate 1 on a full trace.".into()
     });
     too_small.into_iter().chain(biased)

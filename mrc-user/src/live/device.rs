@@ -98,10 +98,6 @@ impl Device {
         listed(folder).iter().filter_map(|entry| Self::at(entry)).collect()
     }
 
-    pub fn folder(&self) -> &Path {
-        &self.folder
-    }
-
     pub fn attribute(&self, name: &str) -> Option<String> {
         std::fs::read_to_string(self.folder.join(name)).ok().map(|text| text.trim().to_owned())
     }
