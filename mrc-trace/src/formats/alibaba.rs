@@ -12,9 +12,16 @@ pub static FORMAT: Format = Format {
         layouts: &[Layout::new(
             "device_id,opcode,offset,length,timestamp",
             "volume:number,op,offset:bytes,size:bytes,time:us",
-            |row, _| number::whole(row[0]).is_ok_and(|device| device < 1 << 20),
+            is_typical,
         )],
 
         ..Table::PLAIN
     }),
 };
+
+/// Sets it apart from the common `time,op,offset,size,latency`.
+fn is_typical(row: &[&[u8]], previous: Option<&[&[u8]]>) -> bool {
+    let is_unix_time = number::nanoseconds(row[4], 1).is_ok_and(|microseconds| microseconds >= 10u64.pow(15));
+    let goes_on = previous.is_none_or(|previous| number::is_in_order(previous[4], row[4]));
+    number::whole(row[0]).is_ok_and(|device| device < 1 << 20) && (is_unix_time || goes_on)
+}

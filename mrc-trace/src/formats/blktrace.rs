@@ -88,8 +88,7 @@ struct CpuFile<'a> {
 impl CpuFile<'_> {
     /// The next record that queues, issues, requeues or completes a request.
     fn next(&mut self, stream: &Stream) -> Result<Option<Record>, Error> {
-        loop {
-            let Some(&header) = self.source.peek(HEADER_BYTES)?.first_chunk::<HEADER_BYTES>() else { break };
+        while let Some(&header) = self.source.peek(HEADER_BYTES)?.first_chunk::<HEADER_BYTES>() {
             let is_big_endian = header[0] == 0x65;
             let field = |at: usize, bytes: usize| {
                 let append = |value: u64, &byte: &u8| value << 8 | u64::from(byte);

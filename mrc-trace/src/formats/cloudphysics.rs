@@ -21,7 +21,5 @@ pub static FORMAT: Format = Format {
 
 /// A code of 8 is too easily another format's size, so only the longer commands count.
 fn is_typical(row: &[&[u8]], _: Option<&[&[u8]]>) -> bool {
-    matches!(number::whole(row[0]), Ok(1 | 2))
-        && row[2].len() >= 2
-        && number::whole(row[3]).is_ok_and(|bytes| bytes % 512 == 0)
+    matches!(number::whole(row[0]), Ok(1 | 2)) && row[2].len() >= 2 && number::could_be_bytes(row[3])
 }

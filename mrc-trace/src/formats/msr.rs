@@ -2,8 +2,8 @@
 //! either from which the columns that name the volume were dropped.
 
 use super::{Format, Reader};
-use crate::table::{Layout, Table};
-use crate::text::number::Decimal;
+use crate::table::{Layout, Table, UNIX_EPOCH_TICKS};
+use crate::text::number::{self, Decimal};
 
 pub static FORMAT: Format = Format {
     name: "msr",
@@ -14,7 +14,7 @@ pub static FORMAT: Format = Format {
             Layout::new(
                 "Timestamp,Hostname,DiskNumber,Type,Offset,Size,ResponseTime",
                 "time:filetime,host,volume:number,op,offset:bytes,size:bytes,response:100ns",
-                |_, _| true,
+                |row, previous| has_filetime(row, previous) || number::could_be_bytes(row[5]),
             ),
             shortened(
                 "Timestamp,Hostname,DiskNumber,Type,Offset,Size",
@@ -35,8 +35,8 @@ const fn shortened(header: &'static str, columns: &'static str) -> Layout {
     Layout { header, columns, is_typical: has_filetime, header_suffices: false }
 }
 
-/// Whether the time, in ticks since 1601, lies between 1981 and 2076.
+/// Whether the time, in ticks since 1601, lies between 1970 and 2076.
 fn has_filetime(row: &[&[u8]], _: Option<&[&[u8]]>) -> bool {
     let ticks = Decimal::parse(row[0]).and_then(|time| time.times(1));
-    ticks.is_ok_and(|ticks| (120 * 10u128.pow(15)..150 * 10u128.pow(15)).contains(&ticks))
+    ticks.is_ok_and(|ticks| (UNIX_EPOCH_TICKS.into()..150 * 10u128.pow(15)).contains(&ticks))
 }

@@ -2,6 +2,7 @@
 
 use super::{Format, Reader};
 use crate::table::{Layout, Table};
+use crate::text::number;
 
 pub static FORMAT: Format = Format {
     name: "systor",
@@ -11,7 +12,7 @@ pub static FORMAT: Format = Format {
         layouts: &[Layout::new(
             "Timestamp,Response,IOType,LUN,Offset,Size",
             "time:s,response:s,op:optional,volume:number,offset:bytes,size:bytes",
-            |_, _| true,
+            |row, _| number::could_be_bytes(row[5]),
         )],
 
         ..Table::PLAIN

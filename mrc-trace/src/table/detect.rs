@@ -157,7 +157,9 @@ fn check_certain(name: &str, best: &Candidate, all: &[Candidate], samples: &[Sam
             .titles
             .last()
             .is_some_and(|(_, names)| header::contradicts(names, &best.shape.columns));
-    let fits = best.score.typical > 0 && best.score.typical * 3 >= best.sample.body().len();
+    // Damage may spoil many rows, but those that parse must mostly be typical.
+    let Score { typical, parsed, .. } = best.score;
+    let fits = typical > 0 && typical * 3 >= best.sample.body().len().max(parsed * 2);
     if !best.score.has_header && (!fits || has_other_header) {
         return Err(unknown(name, samples));
     }

@@ -2,7 +2,7 @@
 //!
 //! It declines anything unusual, which then goes the forgiving way.
 
-use mrc_core::Request;
+use mrc_core::{Op, Request};
 
 use super::columns::Column;
 use super::row::{Row, Shape};
@@ -13,23 +13,11 @@ const POWERS_OF_TEN: [u64; 10] =
     [1, 10, 100, 1000, 10_000, 100_000, 1_000_000, 10_000_000, 100_000_000, 1_000_000_000];
 const EACH_BYTE: u64 = 0x0101_0101_0101_0101;
 
-/// The bytes that mean the same wherever in a field they stand.
-const IS_PLAIN: [bool; 256] = {
-    let mut table = [false; 256];
-    let mut byte = 0u8;
-    while byte < 128 {
-        table[byte as usize] =
-            byte.is_ascii_alphanumeric() || matches!(byte, b'_' | b'-' | b'.' | b'/' | b':' | b'~' | b'=');
-        byte += 1;
-    }
-    table
-};
-
 /// The row at the start of `text`, and its length with the newline.
 #[inline(always)]
 pub fn row<'a>(shape: &Shape, text: &'a [u8]) -> Option<(Row<'a>, usize)> {
     let mut row = Row::DEFAULT;
-    let mut cursor = Cursor { text, at: 0 };
+    let mut cursor = Cursor { text, at: 0, delimiter: shape.delimiter };
     let mut after = shape.delimiter;
     for column in &shape.columns {
         if after != shape.delimiter {
@@ -39,7 +27,7 @@ pub fn row<'a>(shape: &Shape, text: &'a [u8]) -> Option<(Row<'a>, usize)> {
             Column::Offset(_) => row.offset = cursor.digits()?,
             Column::Size(_) => row.size = cursor.digits()?,
             Column::Time(clock) => row.time_ns = clock.time_ns(cursor.scaled(clock.unit_ns)?).ok()?,
-            Column::Op(codes) => row.op = Some(codes.op(cursor.word()?)?),
+            Column::Op(codes) => row.op = Some(cursor.read_or_write().or_else(|| codes.op(cursor.word()?))?),
             Column::Host => row.host = cursor.word()?,
             Column::Volume { is_number: false } => row.volume = cursor.word()?,
             Column::Volume { is_number: true } => {
@@ -72,13 +60,19 @@ pub fn row<'a>(shape: &Shape, text: &'a [u8]) -> Option<(Row<'a>, usize)> {
 struct Cursor<'a> {
     text: &'a [u8],
     at: usize,
+    delimiter: u8,
 }
 
 impl<'a> Cursor<'a> {
+    #[inline(always)]
+    fn eight_bytes(&self) -> Option<u64> {
+        Some(u64::from_le_bytes(*self.text.get(self.at..)?.first_chunk()?))
+    }
+
     /// Takes up to eight digits, and gives their value and their number.
     #[inline(always)]
     fn eight_digits(&mut self) -> Option<(u64, usize)> {
-        let bytes = u64::from_le_bytes(*self.text.get(self.at..)?.first_chunk()?) ^ (EACH_BYTE * 0x30);
+        let bytes = self.eight_bytes()? ^ (EACH_BYTE * 0x30);
         // A digit is now below 10, so that adding 0x76 leaves its top bit clear. A carry can only
         // spoil the bytes after the first that is no digit.
         let others = (bytes.wrapping_add(EACH_BYTE * 0x76) | bytes) & (EACH_BYTE * 0x80);
@@ -120,13 +114,34 @@ impl<'a> Cursor<'a> {
         Some(whole + u128::from(fraction * scale / divisor))
     }
 
+    /// Takes `Read` or `Write` without a branch on which, since no predictor could guess that.
+    #[inline(always)]
+    fn read_or_write(&mut self) -> Option<Op> {
+        let bytes = self.eight_bytes()?;
+        let is_read = bytes as u32 == u32::from_le_bytes(*b"Read");
+        let is_write = bytes << 24 == u64::from_le_bytes(*b"\0\0\0Write");
+        if is_read == is_write {
+            return None;
+        }
+        self.at += 4 + usize::from(is_write);
+        Some(std::hint::select_unpredictable(is_write, Op::Write, Op::Read))
+    }
+
+    /// Takes ASCII from `-` up, which leaves out spaces, quotes and the marks of comments.
     #[inline(always)]
     fn word(&mut self) -> Option<&'a [u8]> {
-        let rest = self.text.get(self.at..)?;
-        let length =
-            rest.iter().position(|&byte| !IS_PLAIN[usize::from(byte)]).filter(|&length| length > 0)?;
-        self.at += length;
-        Some(&rest[..length])
+        // As with digits, a borrow can only spoil the bytes after the first that is found.
+        let below = |bytes: u64, bound: u8| bytes.wrapping_sub(EACH_BYTE * u64::from(bound)) & !bytes;
+        let start = self.at;
+        loop {
+            let bytes = self.eight_bytes()?;
+            let delimiters = below(bytes ^ (EACH_BYTE * u64::from(self.delimiter)), 1);
+            let ends = (below(bytes, b'-') | delimiters | bytes) & (EACH_BYTE * 0x80);
+            self.at += ends.trailing_zeros() as usize / 8;
+            if ends != 0 {
+                return (self.at > start).then(|| &self.text[start..self.at]);
+            }
+        }
     }
 }
 
@@ -143,7 +158,7 @@ mod tests {
     fn whatever_it_takes_the_forgiving_way_reads_alike() {
         let columns: Columns =
             "time:filetime,host,volume:number,skip,op,offset:sectors,size:bytes,response:ms".parse().unwrap();
-        let fields = "[0-9]{1,20}(\\.[0-9]{0,11})?,[a-c~=.]{1,4},[0-9]{1,3},[0-9x]{1,3},(Read|Write|w|READ|WS),[0-9]{1,20},[0-9]{1,9},(-1|[0-9]{1,14}(\\.[0-9]{1,9})?)(,x)?\r?";
+        let fields = "[0-9]{1,20}(\\.[0-9]{0,11})?,[a-c~=.]{1,20},[0-9]{1,3},[0-9x]{1,3},(Read|Write|w|READ|WS),[0-9]{1,20},[0-9]{1,9},(-1|[0-9]{1,14}(\\.[0-9]{1,9})?)(,x)?\r?";
         let damage = prop::option::weighted(0.4, (any::<prop::sample::Index>(), any::<u8>()));
         let cases = (fields, damage, prop::sample::select(&fields::DELIMITERS[..]), any::<bool>());
         let config = Config {

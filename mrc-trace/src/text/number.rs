@@ -140,6 +140,17 @@ pub fn whole_field(what: &str, text: &[u8]) -> Result<u64, Fault> {
     whole(text).map_err(|flaw| flaw.in_field(what, text))
 }
 
+/// Whether a request's size is likelier in bytes than in sectors, of which few have 512 or more.
+pub fn could_be_bytes(size: &[u8]) -> bool {
+    whole(size).is_ok_and(|size| size >= 512)
+}
+
+/// Whether two times in the same unit ascend.
+pub fn is_in_order(earlier: &[u8], later: &[u8]) -> bool {
+    let value = |text| Decimal::parse(text).and_then(|time| time.times(SECOND_NS)).ok();
+    value(earlier) <= value(later)
+}
+
 /// Reads a time in units of `unit_ns`. `u64::MAX` is left free to mean that there is none.
 pub fn nanoseconds(text: &[u8], unit_ns: u64) -> Result<u64, Flaw> {
     narrowed(Decimal::parse(text)?.times(unit_ns)?)

@@ -84,6 +84,9 @@ fn what_could_mean_two_things_is_refused_with_the_remedy() {
     refused(&sample_text("msr").replace("182272000000", "1.82272E+11"), &["t:4:", "lost digits", "original"]);
     // Four numbers that are not ARC's, and MSR's names without MSR's timestamps.
     refused("10 1 4096 4096\n20 1 0 4096\n30 1 8192 4096\n", &["t:1:", "--columns"]);
+    refused("10,R,4096,4096,9\n20,W,0,4096,7\n30,R,8192,4096,4\n", &["t:1:", "--columns"]);
+    refused("10,800,8,R,0.1\n20,16,8,W,0.2\n", &["t:1:", "--columns"]);
+    refused("0.5,811,R,0,800,8\n0.7,811,W,0,16,8\n", &["t:1:", "--columns"]);
     refused("timestamp,type,offset,size\n1.5,R,8,8\n", &["--columns time:UNIT,op,offset:UNIT,size:UNIT"]);
     refused(&format!("time,host,disk,op,length,start,latency\n{}", sample_text("msr")), &["--columns"]);
     refused("TIME(ms) DISK COMM PID LAT(ms)\n611 vda sh 41 1\n", &["no sectors"]);
