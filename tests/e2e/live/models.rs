@@ -33,7 +33,8 @@ fn every_model_finds_a_loops_cliff() -> Result<()> {
 fn sampled_models_find_a_uniform_slope() -> Result<()> {
     let device = LoopDevice::new(64 * MIB)?;
     let options = "--model shards,aet,pr-mrc,kosmo,minisim --rate 1/8 --sizes 16m,32m,48m";
-    let job = "--rw=randread --bs=4k --norandommap --random_generator=tausworthe64 --io_size=640m --ioengine=libaio --iodepth=32";
+    let job =
+        "--rw=randread --bs=4k --norandommap --randrepeat=0 --io_size=640m --ioengine=libaio --iodepth=32";
     let (volume, done) = watch_job(&device.path, options, job)?;
     assert!(number(&volume, "delivered_requests") < done.requests as f64 / 7.0);
     // A full cache misses its complement. Filling it takes -ln(1 - share) of a pass, and there are ten.
