@@ -18,6 +18,7 @@ pub fn register(suite: &mut Suite) {
     suite.test("advice::zipf_has_diminishing_returns", &[], skewed);
     suite.test("advice::writes_alone_need_write_back", &[], writes_alone);
     suite.test("advice::a_target_is_reached_or_said_to_be_out_of_reach", &[], target);
+    suite.test("advice::says_which_sizes_were_not_simulated", &[], simulated_sizes);
     suite.test("advice::latencies_give_a_mean_at_each_size", &[], latencies);
 }
 
@@ -73,6 +74,9 @@ fn writes_alone() -> Result<()> {
     std::fs::write(&path, std::fs::read_to_string(&path)?.replace("Read", "Write"))?;
     let through = advice(&workspace, "--for opencas --bypass-sequential 0", &["Only a write-back cache"])?;
     assert!(through["needs_write_back"] == true && through["setup"].is_null(), "{through}");
+    let latencies = "--hit-latency 100us --miss-latency 8.1ms";
+    advice(&workspace, latencies, &["2.1 ms at 4 MiB", "writing through, it is 8.1 ms"])?;
+    assert_says(&run(crate::blkmrc("plan --budget 8m").arg(&path))?, &["use --ops read"]);
     let back = advice(
         &workspace,
         "--for opencas --bypass-sequential 0 --write-policy back",
@@ -94,6 +98,15 @@ fn target() -> Result<()> {
         advice(&workspace, "--target-hit-ratio 0.9 --warmup 1024refs", &["the smallest that reaches 90%"])?;
     assert_eq!(number(&warm["target"], "cache_bytes"), 4.0 * MIB);
     finish(&mut workspace.analyze("trace.csv --target-hit-ratio 90"))?.refused(2, &["25%"])
+}
+
+fn simulated_sizes() -> Result<()> {
+    let workspace = Workspace::with_loop()?;
+    advice(&workspace, "--policy fifo --sizes 1g --target-hit-ratio 20%", &["No size between 4 KiB and"])?;
+    // Nothing lives to be used again, so no cache ever fills.
+    let expiring = advice(&workspace, "--ttl 1us", &["A cache will not help here"])?;
+    assert_eq!(expiring["verdict"], "no-help");
+    Ok(())
 }
 
 fn latencies() -> Result<()> {

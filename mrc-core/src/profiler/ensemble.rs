@@ -123,6 +123,10 @@ impl Ensemble {
             let mut sizes =
                 model.native_sizes().unwrap_or_else(|| grid::sizes(self.block_bytes, reach as u64));
             sizes.extend(&settings.sizes);
+            if settings.sizes.is_empty() {
+                // Under expiry no cache that large ever fills, but a curve must show that it is flat.
+                sizes.extend(grid::sizes(self.block_bytes, model.footprint().bytes as u64).last());
+            }
             sizes.sort_unstable();
             sizes.dedup();
             let start = Instant::now();

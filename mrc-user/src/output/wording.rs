@@ -217,11 +217,19 @@ impl Wording<'_> {
         let (advised, goal) = (self.advice.advised?, &self.options.goal);
         let (with, without) =
             goal.mean_latency_seconds(advised.miss_ratio).zip(goal.mean_latency_seconds(1.0))?;
+        let counted = self.profile.counted;
+        let read_hits = (1.0 - advised.read_miss_ratio.unwrap_or(1.0)) * counted.reads;
+        let through = goal.mean_latency_seconds(1.0 - read_hits / counted.references)?;
+        let is_slower =
+            self.profile.source == Source::Block && !self.options.writes_back && through > with * 1.01;
+        let caveat =
+            is_slower.then(|| format!(" That takes write-back; writing through, it is {}.", time(through)));
         Some(format!(
-            "The mean latency is {} at {}, against {} with no cache.",
+            "The mean latency is {} at {}, against {} with no cache.{}",
             time(with),
             size(advised),
-            time(without)
+            time(without),
+            caveat.unwrap_or_default()
         ))
     }
 
@@ -240,7 +248,8 @@ impl Wording<'_> {
 
     fn gap_below_advised(&self) -> Option<(Point, Point)> {
         let advised = self.advice.advised?;
-        let below = *self.curve().points.iter().rfind(|point| point.cache_bytes < advised.cache_bytes)?;
+        let below = self.curve().points.iter().rfind(|point| point.cache_bytes < advised.cache_bytes);
+        let below = below.copied().unwrap_or_else(|| self.curve().at(self.profile.block_bytes.into()));
         (below.cache_bytes < advised.cache_bytes / 2).then_some((below, advised))
     }
 
@@ -297,7 +306,7 @@ impl Wording<'_> {
         }
         if let Some((below, advised)) = self.gap_below_advised() {
             let (below, advised) = (size(below), size(advised));
-            warnings.push(format!("No size between {below} and {advised} was simulated, and one of them may do. Leave out --sizes, or add some."));
+            warnings.push(format!("No size between {below} and {advised} was simulated, and one of them may do. Name some with --sizes."));
         }
         if let Some(limit) = advice.limit_bytes {
             let limit = units::size(limit);

@@ -119,11 +119,16 @@ impl<'a> Report<'a> {
         };
         let is_below_ram =
             |tenant: &Tenant| tenant.terms.private_bytes > 0 && tenant.profile.source == Source::Block;
+        let writes_much = |tenant: &Tenant| {
+            let (profile, totals) = (tenant.profile, &tenant.profile.totals);
+            profile.source == Source::Block && totals.writes.references > totals.references() / 5
+        };
         let general = [
             (longest / UNEVEN > shortest, &*format!("The captures last from {} to {}. {remedy}", spell(shortest), spell(longest))),
             (self.differ(|tenant| tenant.profile.source), "Some volumes were traced at the page cache and some below it, so their loads are not alike."),
             (self.differ(|tenant| tenant.profile.ops), "The volumes were profiled with different --ops, so their loads are not alike."),
             (self.fleet.tenants.iter().any(|tenant| tenant.name != tenant.profile.name), "Volumes of the same name are numbered in the order of their files, traces before saved profiles."),
+            (self.busy().any(writes_much), "Writes that hit count as gains, which holds for a write-back cache. To plan for one that writes through, use --ops read."),
             (self.has_private_tiers(), "The tiers are taken to be exclusive: a block enters the lower one when it leaves RAM. A lower tier that also holds what is in RAM needs up to that much more space."),
             (self.busy().any(is_below_ram), "Block I/O has been through the page cache already, so --ram stands for RAM beyond that."),
         ]

@@ -28,10 +28,12 @@ pub fn select(
         }
         let moot = moot_options(settings);
         if !moot.is_empty() {
-            log::warn!(
-                "{name} is a saved profile, and its curves stay as they were made; no effect on them: {}",
+            let note = format!(
+                "{name} is a saved profile, and its curves stay as they were made; no effect on them: {}.",
                 moot.join(", ")
             );
+            log::warn!("{note}");
+            profiles.iter_mut().for_each(|profile| profile.notes.push(note.clone()));
         }
         selected.extend(profiles);
     }
