@@ -17,7 +17,9 @@ pub struct Config {
     /// The agent is woken whenever the ring fills by this much more. A power of two.
     pub wake_bytes: u64,
     /// Bit [`READ`] and bit [`WRITE`]: which of them refer to blocks.
-    pub ops: u32,
+    pub ops: u16,
+    /// The same bits: which of them count in [`Record::skipped`].
+    pub clock_ops: u16,
     /// Nonzero if completions are wanted.
     pub responses: u32,
     pub bio: BioLayout,

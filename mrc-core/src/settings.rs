@@ -155,6 +155,11 @@ impl Settings {
         models::pair(self).map(drop)
     }
 
+    /// The requests whose references reach the models, and so move their clock.
+    pub fn clock_ops(&self) -> Ops {
+        if self.write_policy == WritePolicy::Around { Ops::Read } else { self.ops }
+    }
+
     /// Whether a filter on sampled blocks upstream would give a wrong curve, whatever the models.
     pub fn needs_every_request(&self) -> bool {
         self.unit == Unit::Request || self.bypass_sequential_bytes.is_some() || self.block_sizes.len() > 1

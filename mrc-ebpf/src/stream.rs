@@ -54,7 +54,9 @@ pub fn refer(target: Target, request: Record) -> bool {
     };
     if !config.sampler.touches(first, last, target.level) {
         count(&mut counters.filtered[op]);
-        counters.skipped += last - first + 1;
+        if config.clock_ops >> op & 1 != 0 {
+            counters.skipped += last - first + 1;
+        }
         return false;
     }
     if counters.logged_level != u64::from(target.level) + 1 {

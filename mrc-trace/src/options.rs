@@ -1,6 +1,6 @@
 //! How to read traces, and which part of them.
 
-use mrc_core::{Ops, Settings, Unit, WritePolicy};
+use mrc_core::{Ops, Settings, Unit};
 
 use crate::{Columns, Format};
 
@@ -59,7 +59,7 @@ impl Options {
     pub fn adapt_to(&mut self, settings: &Settings) {
         self.block_bytes = settings.block_sizes.first().copied();
         self.unit = settings.unit;
-        self.clock_ops = if settings.write_policy == WritePolicy::Around { Ops::Read } else { settings.ops };
+        self.clock_ops = settings.clock_ops();
     }
 
     pub(crate) fn block_bytes_or_default(&self) -> u32 {

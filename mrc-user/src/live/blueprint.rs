@@ -17,6 +17,7 @@ pub struct Blueprint {
     pub block_bytes: u32,
     pub seed: u64,
     pub ops: Ops,
+    pub clock_ops: Ops,
     /// A power of two, and whole pages.
     pub ring_bytes: u32,
     pub most_volumes: u16,
@@ -37,6 +38,7 @@ impl Blueprint {
             block_bytes: mrc_core::Settings::DEFAULT_BLOCK_BYTES,
             seed: mrc_core::DEFAULT_SEED,
             ops: Ops::All,
+            clock_ops: Ops::All,
             ring_bytes: rustix::param::page_size() as u32,
             most_volumes: 1,
             responses: false,
@@ -48,12 +50,15 @@ impl Blueprint {
 
     /// The probe's constants and hooks on the running kernel.
     pub(super) fn fit(&self, kernel: &Kernel) -> Result<(Config, Vec<Hook>)> {
+        let bits = |ops: Ops| {
+            u16::from(ops.includes(true)) << abi::READ | u16::from(ops.includes(false)) << abi::WRITE
+        };
         let mut config = Config {
             sampler: Sampler::new(self.seed),
             block_bytes: self.block_bytes.into(),
             wake_bytes: u64::from(self.ring_bytes / 4),
-            ops: u32::from(self.ops.includes(true)) << abi::READ
-                | u32::from(self.ops.includes(false)) << abi::WRITE,
+            ops: bits(self.ops),
+            clock_ops: bits(self.clock_ops),
             responses: self.responses.into(),
             ..Config::zeroed()
         };

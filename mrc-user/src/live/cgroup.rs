@@ -8,8 +8,13 @@ use anyhow::{Context, Result, bail};
 use super::mounts;
 
 /// Where a relative name is looked for: cgroup v2, then the hierarchies of a v1 host.
-const ROOTS: [&str; 4] =
-    ["/sys/fs/cgroup", "/sys/fs/cgroup/system.slice", "/sys/fs/cgroup/memory", "/sys/fs/cgroup/unified"];
+const ROOTS: [&str; 5] = [
+    "/sys/fs/cgroup",
+    "/sys/fs/cgroup/system.slice",
+    "/sys/fs/cgroup/memory",
+    "/sys/fs/cgroup/memory/system.slice",
+    "/sys/fs/cgroup/unified",
+];
 
 #[derive(Clone, Debug)]
 pub struct Cgroup {
@@ -46,5 +51,10 @@ impl Cgroup {
             ),
         };
         Ok(Self { id: path.metadata()?.ino(), path, v1_controller })
+    }
+
+    /// The inode number of the cgroup that has its path now, if any does.
+    pub fn current_id(&self) -> Option<u64> {
+        self.path.metadata().ok().map(|folder| folder.ino())
     }
 }

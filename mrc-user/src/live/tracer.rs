@@ -25,6 +25,7 @@ impl Tracer {
             block_bytes: settings.block_sizes.first().copied().unwrap_or(blueprint.block_bytes),
             seed: settings.seed.unwrap_or(blueprint.seed),
             ops: pipeline.needs_ops(),
+            clock_ops: settings.clock_ops(),
             ..blueprint.clone()
         };
         let mut notes = Vec::new();

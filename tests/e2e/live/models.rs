@@ -62,12 +62,13 @@ fn bypassing_live_and_from_a_file() -> Result<()> {
         ("--bypass-sequential 1m", 0.0),
     ];
     for (options, hits) in cases {
-        let options = format!("{options} --rate 1/4 --sizes 8m");
+        let options = format!("{options} --rate 1/4 --sizes 8m --policy lru,lrfu");
         let recorder = crate::record::start(&[&device.path], &file, "--force")?;
         let (watched, ()) = watching(&[&device.path], &options, work)?;
         recorder.stop(Signal::INT)?.succeeded()?;
         let analyzed = crate::record::analyze(std::slice::from_ref(&file), &options)?;
         assert_eq!(watched[0]["notes"].to_string().contains("filter is off"), options.contains("bypass"));
+        assert_eq!(watched[0]["curves"], analyzed["curves"]);
         for volume in [&watched[0], &analyzed] {
             assert_close(&miss_ratios(&volume["curves"][0]), &[1.0 - hits / 38_912.0], 1e-9);
         }

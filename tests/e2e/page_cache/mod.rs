@@ -17,7 +17,7 @@ use mrc_tests::suite::{Need, Suite};
 use serde_json::Value;
 
 use crate::blkmrc;
-use crate::live::{MIB, is_guest, watching};
+use crate::live::{MIB, is_guest, start, watching};
 
 const PAGE: u64 = 4096;
 
@@ -143,7 +143,11 @@ fn a_cgroup_narrows_the_count() -> Result<()> {
         read.map(drop)
     })?;
     assert_eq!(volume["references"], 30);
-    Ok(())
+
+    let agent =
+        start(&[mounted.path()], &format!("--source page-cache --cgroup {}", service.path().display()))?;
+    drop(service);
+    agent.wait()?.refused(1, &["ended early", "was removed"])
 }
 
 fn what_has_no_page_cache_is_refused() -> Result<()> {

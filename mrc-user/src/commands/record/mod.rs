@@ -79,6 +79,7 @@ pub fn run(args: Args) -> Result<()> {
     let subjects = Subject::resolve(Source::Block, &args.paths)?;
     let parts = Parts::new(&args.output, args.force, args.rotate_size, args.rotate_time)?;
     let interrupt = Interrupt::catch()?;
+    give_up_if_stalled(interrupt.clone(), args.response_wait + Duration::from_secs(60));
     let mut probe = Probe::attach(&Blueprint {
         block_bytes: args.block_size,
         seed: args.seed,
@@ -108,6 +109,18 @@ pub fn run(args: Args) -> Result<()> {
     recorder.finish(&args)?;
     ensure!(!is_cut_short, "the capture ended early, since nothing was left to trace");
     ending.finish()
+}
+
+/// A write to a pipe that nobody reads blocks for ever, and a signal only sets a flag.
+fn give_up_if_stalled(interrupt: Interrupt, patience: Duration) {
+    std::thread::spawn(move || {
+        while !interrupt.has_come() {
+            std::thread::sleep(Duration::from_secs(1));
+        }
+        std::thread::sleep(patience);
+        log::error!("the output takes no more rows, so the last of them are not written");
+        std::process::exit(1);
+    });
 }
 
 fn folder_of(file: &Path) -> &Path {

@@ -13,7 +13,7 @@ use super::sequencer::Entry;
 use crate::units::count;
 
 /// Drains of the ring that may wait for the disk. Past that, the ring fills and counts its losses.
-const BACKLOG: usize = 64;
+const BACKLOG: usize = 8;
 /// A row is handed to the kernel at this age, which leaves a tick to spare within the promised
 /// second. Flushing sooner would compress worse.
 const FLUSH_AGE_NS: u64 = 600_000_000;

@@ -2,7 +2,6 @@
 
 use std::collections::{BTreeMap, VecDeque};
 use std::net::SocketAddr;
-use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
@@ -214,7 +213,7 @@ impl Keeper {
     /// The probe knows a cgroup by its number, and would see nothing of one that took its path.
     fn check_cgroup(&self) -> Result<()> {
         if let Some(cgroup) = &self.service.plan.blueprint.cgroup
-            && cgroup.path.metadata().is_ok_and(|folder| folder.ino() != cgroup.id)
+            && cgroup.current_id().is_some_and(|id| id != cgroup.id)
         {
             bail!("cgroup {} was made anew; restart blkmrc to follow it", cgroup.path.display());
         }

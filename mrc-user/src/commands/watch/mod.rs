@@ -5,13 +5,13 @@ mod progress;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use anyhow::{Result, ensure};
+use anyhow::{Result, bail, ensure};
 use mrc_core::Pipeline;
 use progress::Progress;
 
 use super::plan::ReplanArgs;
 use crate::console::usage;
-use crate::live::{Ending, Interrupt, Subject, Tracer};
+use crate::live::{Cgroup, Ending, Interrupt, Subject, Tracer};
 use crate::options::CurveArgs;
 use crate::options::live::{EndingArgs, SourceArgs};
 use crate::output::Format;
@@ -56,7 +56,7 @@ pub fn run(args: Args) -> Result<()> {
 
     let mut ending = Ending::start(interrupt, args.ending.duration, &args.ending.command)?;
     let mut progress = Progress::new(&options, planner, args.interval, args.ending.command.is_empty());
-    let followed = follow(&mut tracer, &mut ending, &mut progress);
+    let followed = follow(&mut tracer, &mut ending, &mut progress, blueprint.cgroup.as_ref());
     let (is_cut_short, elapsed) = (tracer.subjects().next().is_none(), ending.elapsed());
     // Whatever went wrong, the curves so far are reported first.
     progress.finish(tracer.finish()?.profiles(), elapsed)?;
@@ -65,7 +65,12 @@ pub fn run(args: Args) -> Result<()> {
     ending.finish()
 }
 
-fn follow(tracer: &mut Tracer, ending: &mut Ending, progress: &mut Progress) -> Result<()> {
+fn follow(
+    tracer: &mut Tracer,
+    ending: &mut Ending,
+    progress: &mut Progress,
+    cgroup: Option<&Cgroup>,
+) -> Result<()> {
     while let Some(remaining) = ending.remaining()?
         && tracer.subjects().next().is_some()
     {
@@ -73,6 +78,9 @@ fn follow(tracer: &mut Tracer, ending: &mut Ending, progress: &mut Progress) -> 
         for (volume, subject) in tracer.unfollow_gone()? {
             log::warn!("{}", subject.farewell());
             tracer.pipeline.note(volume, &subject.farewell());
+        }
+        if let Some(cgroup) = cgroup.filter(|cgroup| cgroup.current_id() != Some(cgroup.id)) {
+            bail!("the capture ended early, since cgroup {} was removed", cgroup.path.display());
         }
         progress.update(&tracer.pipeline, ending.elapsed())?;
     }
