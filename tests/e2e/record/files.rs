@@ -86,7 +86,7 @@ fn a_full_disk_leaves_a_readable_trace() -> Result<()> {
         "--rw=randread --bs=4k --time_based --runtime=600 --thread",
     ))?;
     for name in ["trace.csv", "trace.csv.zst"] {
-        let small = FileSystem::new("ext4", 2 * MIB)?;
+        let small = FileSystem::new("ext4", 6 * MIB)?;
         let file = small.path().join(name);
         start(&[&device.path], &file, "")?.wait()?.refused(1, &["No space left", name])?;
         assert!(number(&analyze(&[file], "")?, "requests") > 5000.0);
