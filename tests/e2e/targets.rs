@@ -132,7 +132,8 @@ fn assert_settles_at(expected_bytes: u64, slow: &Path, job: &str) -> Result<()> 
     while !hit_bytes.ends_with(&[expected_bytes; 3]) {
         ensure!(hit_bytes.len() < 40, "expected {expected_bytes} bytes to hit, got {hit_bytes:?}");
         let before = sectors_read(slow)?;
-        hit_bytes.push(fio::job(&device, job)?.bytes - (sectors_read(slow)? - before) * 512);
+        // A first pass may read more from the slow device than was asked for.
+        hit_bytes.push(fio::job(&device, job)?.bytes.saturating_sub((sectors_read(slow)? - before) * 512));
     }
     Ok(())
 }
