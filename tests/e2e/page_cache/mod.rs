@@ -94,13 +94,12 @@ fn small_files() -> Result<()> {
 /// Each kind of access gets a file of its own, so both the references and the working set must add up.
 fn every_access(kind: &str, options: &str) -> Result<()> {
     type Access = fn(&Path) -> Result<()>;
-    let reads: [(&str, Access); 6] = [
+    let reads: [(&str, Access); 5] = [
         ("read", |path| access::read(path, 300 * PAGE)),
         ("readv", access::read_vectored),
         ("sendfile", access::send),
         ("splice", access::splice),
         ("mmap", access::touch_mapped),
-        ("cold read", |path| access::evict(path).and_then(|()| access::read(path, MIB))),
     ];
     let (mounted, other) = (FileSystem::new(kind, 320 * MIB)?, tempfile::tempdir()?);
     let pages = 1000;
@@ -109,6 +108,8 @@ fn every_access(kind: &str, options: &str) -> Result<()> {
         .iter()
         .map(|(name, _)| create(mounted.path().join(name), pages * PAGE, PAGE))
         .collect::<Result<Vec<_>>>()?;
+    // Writing back locks pages, which changes the path that a fault takes.
+    rustix::fs::syncfs(File::open(mounted.path())?)?;
     let volume = watch(&mounted, options, || {
         access::read(&unwatched, MIB)?;
         reads.iter().zip(&paths).try_for_each(|((_, access), path)| access(path))?;
@@ -118,14 +119,15 @@ fn every_access(kind: &str, options: &str) -> Result<()> {
         file.read_exact_at(&mut [0; 6000], 0)?;
         Ok(file.read_exact_at(&mut [0; 100], 6000)?)
     })?;
-    assert_eq!(volume["reads"]["references"], 6 * pages + 3);
+    assert_eq!(volume["reads"]["references"], 5 * pages + 3);
     assert_eq!(volume["writes"]["references"], pages);
-    assert_eq!(volume["working_set_bytes"], 7 * pages * PAGE);
+    assert_eq!(volume["working_set_bytes"], 6 * pages * PAGE);
 
-    // A fault that waits for the disk is reported again when it is retried.
-    access::evict(&paths[0])?;
-    let volume = watch(&mounted, options, || access::touch_mapped(&paths[0]))?;
-    assert_eq!(volume["references"], pages);
+    // Reads and faults that wait for the disk are reported again and again. Their count is not exact,
+    // since the kernel skips its tracepoint on some slow paths.
+    paths[..2].iter().try_for_each(|path| access::evict(path))?;
+    let cold = || access::read(&paths[0], MIB).and_then(|()| access::touch_mapped(&paths[1]));
+    assert_close(&[number(&watch(&mounted, options, cold)?, "references")], &[2.0 * pages as f64], 4.0);
     Ok(())
 }
 
