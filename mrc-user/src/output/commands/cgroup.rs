@@ -7,8 +7,8 @@ use super::{MIB, Setup};
 use crate::options::target::Cache;
 
 /// From the table in `docs/real-caches.md`.
-const STRAY: &str = "The page cache's miss ratio was within about 0.02 of the LRU prediction on random and \
-    looping reads. Where the kernel read ahead of random reads, it read up to 0.14 pages more per reference.";
+const STRAY: &str = "The page cache's miss ratio was within about 0.03 of the LRU prediction on random and \
+    looping reads. Where the kernel read ahead of random reads, it read up to 0.15 pages more per reference.";
 const LIMIT: &str = "The limit covers all of the group's memory, so the commands add what it now holds \
     besides files; run them under its usual load. Past the limit, cgroup v2 slows the group down, and v1 \
     kills its processes. To keep the limit, put it in the unit's MemoryHigh= or the container's settings.";
