@@ -18,12 +18,7 @@ pub fn run(bench: &Bench, work: &str, peers: &[&str]) -> Result<()> {
     for peer in peers {
         image.add_program(peer, &which(peer).with_context(|| format!("no {peer}"))?)?;
     }
-    let script = format!(
-        "mount -t debugfs debugfs /sys/kernel/debug
-        mount -t tracefs tracefs /sys/kernel/tracing
-        xtask bench {work} --rounds={} --seconds={}",
-        bench.rounds, bench.fio_seconds
-    );
+    let script = format!("xtask bench {work} --rounds={} --seconds={}", bench.rounds, bench.fio_seconds);
     let round_seconds = 300 + 5 * u64::from(bench.fio_seconds);
     let timeout = Duration::from_secs(round_seconds * (bench.rounds as u64 + 1));
     Machine { kernel: Kernel::V6_1, cpus: 2, timeout }.run(&image, &script).map(drop)
