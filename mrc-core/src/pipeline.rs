@@ -158,13 +158,15 @@ impl Sink for Pipeline {
     }
 
     fn observe(&mut self, requests: &[Request]) {
+        let mut busy = Vec::new();
         for run in requests.chunk_by(|a, b| a.volume == b.volume) {
+            busy.push(run[0].volume);
             for profiler in &mut self.volumes[usize::from(run[0].volume)] {
                 profiler.queue(run, &self.settings);
             }
         }
-        for run in requests.chunk_by(|a, b| a.volume == b.volume) {
-            self.volumes[usize::from(run[0].volume)].iter_mut().for_each(Profiler::flush);
+        for volume in busy {
+            self.volumes[usize::from(volume)].iter_mut().for_each(Profiler::flush);
         }
     }
 

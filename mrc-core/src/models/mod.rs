@@ -5,6 +5,7 @@ pub mod exact;
 pub mod hybrid;
 pub mod kosmo;
 pub mod minisim;
+mod picks;
 pub mod pr_mrc;
 pub mod shards;
 pub mod stack;

@@ -3,9 +3,12 @@
 use mrc_common::Sampler;
 
 use crate::Access;
+use crate::models::picks::pick_all;
 
 /// References listed at a time: few enough for their table entries to stay in the first cache.
-const LOOK_AHEAD: usize = 128;
+const LOOK_AHEAD: usize = 256;
+/// Runs written at a time.
+const SPARE: usize = 4;
 
 /// A place in one batch.
 pub struct Cursor<'a> {
@@ -13,8 +16,8 @@ pub struct Cursor<'a> {
     /// Where listing goes on: an index into the batch, and the least block of that access.
     resume_at: (usize, u64),
     /// The blocks listed, the index of each one's access, and the level at which they were sampled.
-    blocks: [u64; LOOK_AHEAD],
-    indices: [usize; LOOK_AHEAD],
+    blocks: [u64; LOOK_AHEAD + SPARE],
+    indices: [usize; LOOK_AHEAD + SPARE],
     level: u32,
     listed: usize,
     taken: usize,
@@ -24,7 +27,7 @@ pub struct Cursor<'a> {
 
 impl<'a> Cursor<'a> {
     pub fn new(batch: &'a [Access]) -> Self {
-        let (blocks, indices) = ([0; LOOK_AHEAD], [0; LOOK_AHEAD]);
+        let (blocks, indices) = ([0; LOOK_AHEAD + SPARE], [0; LOOK_AHEAD + SPARE]);
         Self { batch, resume_at: (0, 0), blocks, indices, level: 0, listed: 0, taken: 0, latest: None }
     }
 
@@ -53,31 +56,49 @@ impl<'a> Cursor<'a> {
         }
     }
 
-    /// Whether a block is sampled cannot be predicted, so no branch depends on it: each candidate
-    /// is written, and the next overwrites it unless it counted.
+    /// Lists nothing only at the end of the batch.
     fn list(&mut self, sampler: &Sampler, level: u32) {
-        let (mut listed, (mut index, mut from)) = (0, self.resume_at);
-        'batch: while let Some(access) = self.batch.get(index) {
-            let (first, last) = (access.first.max(from), access.last());
-            for run in first >> level..(last >> level) + 1 {
-                if listed >= LOOK_AHEAD {
-                    from = run << level;
-                    break 'batch;
-                }
-                let (block, counts) = if level == 0 {
-                    (run, true)
-                } else if first == last {
-                    (first, sampler.contains(first, level))
-                } else {
-                    let block = sampler.pick(run, level);
-                    (block, block.wrapping_sub(first) <= last - first)
-                };
+        (self.level, self.listed, self.taken) = (level, 0, 0);
+        while self.listed == 0 && self.resume_at.0 < self.batch.len() {
+            let (start, runs) = (self.resume_at, self.list_runs(level));
+            pick_all(sampler, level, &mut self.blocks[..runs]);
+            // Whether a block is within its access cannot be predicted, so no branch depends on it:
+            // each is written, and the next overwrites it unless it counted.
+            let mut listed = 0;
+            for i in 0..runs {
+                let (block, index) = (self.blocks[i], self.indices[i]);
+                let access = &self.batch[index];
                 (self.blocks[listed], self.indices[listed]) = (block, index);
-                listed += usize::from(counts);
+                let is_within = block.wrapping_sub(access.first) < access.blocks.into();
+                listed += usize::from(is_within & ((index != start.0) | (block >= start.1)));
             }
-            (index, from) = (index + 1, 0);
+            self.listed = listed;
         }
-        (self.resume_at, self.level, self.listed, self.taken) = ((index, from), level, listed, 0);
+    }
+
+    /// Fills `blocks` with the next runs that accesses overlap, and says how many.
+    fn list_runs(&mut self, level: u32) -> usize {
+        let (mut listed, (mut index, mut from)) = (0, self.resume_at);
+        while let Some(access) = self.batch.get(index) {
+            let run = access.first.max(from) >> level;
+            let count = ((access.last() >> level) + 1 - run).min((LOOK_AHEAD - listed) as u64) as usize;
+            // Writing a few too many saves most accesses a branch on their length.
+            for at in (0..count).step_by(SPARE) {
+                let runs: [u64; SPARE] = std::array::from_fn(|i| run + (at + i) as u64);
+                self.blocks[listed + at..][..SPARE].copy_from_slice(&runs);
+                self.indices[listed + at..][..SPARE].fill(index);
+            }
+            listed += count;
+            from = (run + count as u64) << level;
+            if from > access.last() {
+                (index, from) = (index + 1, 0);
+            }
+            if listed == LOOK_AHEAD {
+                break;
+            }
+        }
+        self.resume_at = (index, from);
+        listed
     }
 }
 

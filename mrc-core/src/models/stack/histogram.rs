@@ -15,6 +15,8 @@ pub struct Histogram {
     first_touches: Tally,
     /// The sizes asked for, in the unit of distances, ascending.
     asked: Vec<u64>,
+    /// By position on the grid, how many of `asked` lie at earlier ones. It shortens the search.
+    asked_before: Vec<u32>,
     /// Unsampled references, by how many of `asked` are too small for them.
     by_asked: Vec<Tally>,
     /// What a distance of one takes.
@@ -28,14 +30,14 @@ impl Histogram {
     pub fn new(setup: &Setup) -> Self {
         let block_bytes = u64::from(setup.block_bytes);
         let unit_bytes = if setup.settings.unit == Unit::Block { block_bytes } else { 1 };
-        Self {
-            levels: Vec::new(),
-            first_touches: Tally::default(),
-            asked: setup.settings.sizes.iter().map(|bytes| bytes / unit_bytes).collect(),
-            by_asked: Vec::new(),
-            unit_bytes,
-            grid_step: block_bytes / unit_bytes,
+        let grid_step = block_bytes / unit_bytes;
+        let asked: Vec<u64> = setup.settings.sizes.iter().map(|bytes| bytes / unit_bytes).collect();
+        let mut asked_before = Vec::new();
+        for (size, before) in asked.iter().zip(0..) {
+            asked_before.resize(grid::index(size.div_ceil(grid_step)) + 1, before);
         }
+        let (levels, first_touches, by_asked) = Default::default();
+        Self { levels, first_touches, asked, asked_before, by_asked, unit_bytes, grid_step }
     }
 
     /// Counts `tally`, which is usually `access.tally(reuse.weight())`, at the distance of `reuse`.
@@ -43,9 +45,13 @@ impl Histogram {
     pub fn record(&mut self, reuse: &Reuse, tally: Tally) {
         let Some(distance) = reuse.distance else { return self.first_touches += tally };
         let steps = if self.grid_step == 1 { distance } else { distance.div_ceil(self.grid_step) };
-        *grown(grown(&mut self.levels, reuse.level as usize), grid::index(steps)) += tally;
+        let index = grid::index(steps);
+        *grown(grown(&mut self.levels, reuse.level as usize), index) += tally;
         if reuse.level == 0 && !self.asked.is_empty() {
-            *grown(&mut self.by_asked, self.asked.partition_point(|&size| size < distance)) += tally;
+            let before = |index| self.asked_before.get(index).map_or(self.asked.len(), |&n: &u32| n as usize);
+            let (start, end) = (before(index), before(index + 1));
+            let smaller = start + self.asked[start..end].partition_point(|&size| size < distance);
+            *grown(&mut self.by_asked, smaller) += tally;
         }
     }
 

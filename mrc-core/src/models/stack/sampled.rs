@@ -4,7 +4,11 @@ use mrc_common::{MAX_LEVEL, Sampler};
 
 use super::blocks::{BlockStack, MOST_KEYS};
 use super::objects::ObjectStack;
+use crate::models::picks::pick_all;
 use crate::{Access, Footprint, Sampling, Setup, Unit};
+
+/// Accesses whose samples are picked together.
+const CHUNK: usize = 128;
 
 /// References to consecutive sampled blocks that share a reuse distance.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -84,13 +88,23 @@ impl SampledStack {
     /// samples of many without a branch, and then fetches their entries together.
     #[inline]
     pub fn refer_all(&mut self, batch: &[Access], mut report: impl FnMut(&Access, Reuse)) {
-        let mut picked = [(0, (0, 0)); 128];
-        for chunk in batch.chunks(picked.len()) {
+        let (mut picked, mut ends) = ([(0, (0, 0)); CHUNK], [0; 2 * CHUNK]);
+        for chunk in batch.chunks(CHUNK) {
+            // The first and the last run of each access, or just one where they are the same.
             let (level, mut len) = (self.level, 0);
+            let ends_of = |access: &Access| (access.first >> level, access.last() >> level);
+            for (head, tail) in chunk.iter().map(ends_of) {
+                (ends[len], ends[len + 1]) = (head, tail);
+                len += 1 + usize::from(head != tail);
+            }
+            pick_all(&self.sampler, level, &mut ends[..len]);
+            let (mut len, mut at) = (0, 0);
             for (index, access) in chunk.iter().enumerate() {
-                let runs = self.sampled_runs(access.first, access.last());
+                let (head, tail) = ends_of(access);
+                let last_at = at + usize::from(head != tail);
+                let runs = runs_within(access.first, access.last(), level, ends[at], ends[last_at]);
                 picked[len] = (index, runs);
-                len += usize::from(runs.1 > 0);
+                (len, at) = (len + usize::from(runs.1 > 0), last_at + 1);
             }
             if let Stack::Blocks(stack) = &self.stack {
                 stack.warm(picked[..len].iter().map(|&(_, (run, _))| run));
@@ -149,20 +163,14 @@ impl SampledStack {
         }
     }
 
-    /// The first run whose sampled block lies in `first..=last`, and how many such runs there are.
     #[inline]
     fn sampled_runs(&self, first: u64, last: u64) -> (u64, u32) {
         let level = self.level;
-        if level == 0 {
-            return (first, (last - first + 1) as u32);
-        }
         if first == last {
             return (first >> level, self.sampler.contains(first, level).into());
         }
-        let (head, tail) = (first >> level, last >> level);
-        let start = head + u64::from(self.sampler.pick(head, level) < first);
-        let end = tail + u64::from(self.sampler.pick(tail, level) <= last);
-        (start, (end - start) as u32)
+        let pick = |block: u64| self.sampler.pick(block >> level, level);
+        runs_within(first, last, level, pick(first), pick(last))
     }
 
     /// Goes up to `level`, if below it and of fixed size.
@@ -177,10 +185,21 @@ impl SampledStack {
         let sampler = self.sampler;
         match &mut self.stack {
             Stack::Blocks(stack) => {
-                let blocks = stack.keys().into_iter().map(|run| sampler.pick(run, self.level));
+                let (old_runs, rise) = (stack.keys(), level - self.level);
                 *stack = BlockStack::new();
-                for block in blocks.filter(|&block| sampler.contains(block, level)) {
-                    stack.refer(block >> level, 1, |_, _, _| {});
+                for old_runs in old_runs.chunks(CHUNK) {
+                    let mut runs: [u64; CHUNK] =
+                        std::array::from_fn(|i| old_runs.get(i).map_or(0, |run| run >> rise));
+                    pick_all(&sampler, level, &mut runs);
+                    let mut len = 0;
+                    for (i, &old_run) in old_runs.iter().enumerate() {
+                        let survives = runs[i] >> self.level == old_run;
+                        runs[len] = old_run >> rise;
+                        len += usize::from(survives);
+                    }
+                    for together in runs[..len].chunk_by(|run, next| run + 1 == *next) {
+                        stack.refer(together[0], together.len() as u32, |_, _, _| {});
+                    }
                 }
             }
             Stack::Objects(stack) => stack.retain(|key| sampler.contains(key, level)),
@@ -214,4 +233,13 @@ impl SampledStack {
             Stack::Objects(stack) => stack.keys(),
         }
     }
+}
+
+/// The first run whose sampled block lies in `first..=last`, and how many such runs there are,
+/// given the sampled blocks of the runs that hold `first` and `last`.
+#[inline]
+fn runs_within(first: u64, last: u64, level: u32, head_pick: u64, tail_pick: u64) -> (u64, u32) {
+    let start = (first >> level) + u64::from(head_pick < first);
+    let end = (last >> level) + u64::from(tail_pick <= last);
+    (start, (end - start) as u32)
 }
