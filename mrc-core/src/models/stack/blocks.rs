@@ -6,6 +6,9 @@ use super::stamps::{PAGE, Stamps};
 /// The most keys that 32-bit stamps can order, with room to go on.
 pub const MOST_KEYS: usize = 1 << 30;
 
+/// The most keys that [`BlockStack::warm`] takes.
+pub const MOST_WARMED: usize = 128;
+
 /// Holds up to [`MOST_KEYS`] keys, each below 2^63.
 pub struct BlockStack {
     stamps: Stamps,
@@ -28,8 +31,12 @@ impl BlockStack {
 
     /// Speeds up references that are about to start at `keys`.
     #[inline]
-    pub fn warm(&self, keys: impl Iterator<Item = u64> + Clone) {
-        self.stamps.warm(keys);
+    pub fn warm(&self, keys: impl ExactSizeIterator<Item = u64> + Clone) {
+        if !self.stamps.is_small() {
+            let stamps = &mut [ABSENT; MOST_WARMED][..keys.len()];
+            self.stamps.warm(keys, stamps);
+            self.ledger.warm(stamps);
+        }
     }
 
     /// Refers to `count` keys from `first` on, at least one. Reports each stretch that shares a

@@ -1,5 +1,7 @@
 //! Reuse distances from stamps.
 
+use std::hint::black_box;
+
 use super::sums::TailSums;
 
 /// The stamp of a key that is absent.
@@ -40,6 +42,13 @@ impl Ledger {
     pub fn depth(&self, stamp: u32) -> u32 {
         let word = stamp as usize / 64;
         self.next - stamp - self.counts.after(word) - (self.superseded[word] >> (stamp % 64)).count_ones()
+    }
+
+    /// Reads what [`lift`](Self::lift) will for each of `stamps`, so that the cache misses overlap.
+    #[inline]
+    pub fn warm(&self, stamps: &[u32]) {
+        let words = stamps.iter().map(|&stamp| (stamp as usize / 64).min(self.superseded.len() - 1));
+        black_box(words.fold(0, |all, word| all ^ self.superseded[word] ^ u64::from(self.counts.leaf(word))));
     }
 
     /// Moves `count` keys with consecutive stamps from `stamp` on to the top. They all have one

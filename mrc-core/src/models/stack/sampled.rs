@@ -2,13 +2,13 @@
 
 use mrc_common::{MAX_LEVEL, Sampler};
 
-use super::blocks::{BlockStack, MOST_KEYS};
+use super::blocks::{BlockStack, MOST_KEYS, MOST_WARMED};
 use super::objects::ObjectStack;
 use crate::models::picks::pick_all;
 use crate::{Access, Footprint, Sampling, Setup, Unit};
 
 /// Accesses whose samples are picked together.
-const CHUNK: usize = 128;
+const CHUNK: usize = MOST_WARMED;
 
 /// References to consecutive sampled blocks that share a reuse distance.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

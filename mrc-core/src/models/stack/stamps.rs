@@ -14,7 +14,6 @@ const PAGE_BITS: u32 = 3;
 /// Keys in a page.
 pub const PAGE: usize = 1 << PAGE_BITS;
 
-/// A table with fewer pages stays in the processor's cache.
 const CACHED_PAGES: usize = 4096;
 
 /// A tag is a page's number above four bits: its only key's place in it, or else this.
@@ -73,19 +72,27 @@ impl Stamps {
             || (tag % 16 == HAS_ARRAY && self.arrays[value as usize].stamps[place as usize] != ABSENT)
     }
 
-    /// Reads what look-ups of `keys` will. These reads do not wait for each other, so their cache
-    /// misses overlap.
+    /// Reads what look-ups of `keys` will, and sets `stamps` to theirs or to a neighbour's. These
+    /// reads do not wait for each other, so their cache misses overlap.
     #[inline]
-    pub fn warm(&self, keys: impl Iterator<Item = u64> + Clone) {
-        if self.pages < CACHED_PAGES {
-            return;
+    pub fn warm(&self, keys: impl Iterator<Item = u64> + Clone, stamps: &mut [u32]) {
+        let pages = keys.clone().map(|key| key >> PAGE_BITS);
+        black_box(pages.fold(0, |all, page| all ^ self.directory[self.home(page)].tag));
+        let mut pages = 0;
+        for (stamp, key) in stamps.iter_mut().zip(keys) {
+            let Slot { tag, value } = self.directory[self.find(key >> PAGE_BITS)];
+            *stamp = value;
+            if tag % 16 == HAS_ARRAY {
+                let array = &self.arrays[value as usize];
+                (*stamp, pages) = (array.stamps[key as usize % PAGE], pages ^ array.page);
+            }
         }
-        let pages = keys.map(|key| key >> PAGE_BITS);
-        black_box(pages.clone().fold(0, |all, page| all ^ self.directory[self.home(page)].tag));
-        let slots =
-            pages.map(|page| self.directory[self.find(page)]).filter(|slot| slot.tag % 16 == HAS_ARRAY);
-        let arrays = slots.map(|slot| &self.arrays[slot.value as usize]);
-        black_box(arrays.fold(0, |all, array| all ^ array.page ^ u64::from(array.stamps[0])));
+        black_box(pages);
+    }
+
+    /// Whether it is small enough to stay in the processor's cache.
+    pub fn is_small(&self) -> bool {
+        self.pages < CACHED_PAGES
     }
 
     /// The stamps of `count` keys from `first` on, all in one page. The caller must set each.

@@ -44,6 +44,12 @@ where
         }
     }
 
+    /// The first of what [`after`](Self::after) adds up, and the least likely to be in a cache.
+    #[inline]
+    pub fn leaf(&self, index: usize) -> T {
+        self.levels[0].as_flattened()[index].0
+    }
+
     /// The total of the entries after `index`.
     #[inline]
     pub fn after(&self, mut index: usize) -> T {
