@@ -66,6 +66,15 @@ impl Side {
         100.0 * (1.0 - self.ratio(untraced, |round| round.iops))
     }
 
+    /// The range that holds the middle half of the rounds' own [`percent_slower`](Self::percent_slower).
+    fn quartiles_slower(&self, untraced: &Self) -> String {
+        let slower = |(ours, theirs): (&Round, &Round)| 100.0 * (1.0 - ours.iops / theirs.iops);
+        let mut rounds: Vec<f64> = self.0.iter().zip(&untraced.0).map(slower).collect();
+        rounds.sort_by(f64::total_cmp);
+        let quarter = rounds.len() / 4;
+        format!("quartiles {:.1}% and {:.1}%", rounds[quarter], rounds[rounds.len() - 1 - quarter])
+    }
+
     fn percent_of_a_core(&self) -> f64 {
         100.0 * self.median(|round| round.cpu_seconds * round.iops / round.requests)
     }
@@ -183,6 +192,7 @@ pub fn watch(bench: &Bench) -> Result<()> {
     if !bench.is_emulated {
         Row::new(&work, &ours, format!("untraced: {:.0} IOPS", untraced.median(|round| round.iops)))
             .figure(slower, "% fewer IOPS", Bar::AtMost(2.0))
+            .note(ours.quartiles_slower(&untraced))
             .figure(ours.percent_of_a_core(), "% of a core", Bar::AtMost(2.0))
             .figure(ours.median(|round| round.resident_mib), " MiB", Bar::AtMost(32.0))
             .claim(&format!("{lost} requests lost"), lost == 0.0)
