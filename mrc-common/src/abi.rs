@@ -13,7 +13,9 @@ pub const ABSENT: u32 = u32::MAX;
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 pub struct Config {
     pub sampler: Sampler,
-    pub block_bytes: u64,
+    pub block_bytes: u32,
+    /// Its logarithm, rounded down. Where that is exact, a shift stands in for a division.
+    pub block_shift: u32,
     /// The agent is woken whenever the ring fills by this much more. A power of two.
     pub wake_bytes: u64,
     /// Bit [`READ`] and bit [`WRITE`]: which of them refer to blocks.

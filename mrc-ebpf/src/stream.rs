@@ -44,7 +44,13 @@ pub fn refer(target: Target, request: Record) -> bool {
     let config = config();
     let op = usize::from(request.kind & 1);
     let Some(counters) = counters(target).filter(|_| config.ops >> op & 1 != 0) else { return false };
-    let block_of = |byte: u64| byte.checked_div(config.block_bytes).unwrap_or(0);
+    let block_of = |byte: u64| {
+        if config.block_bytes == 1 << config.block_shift {
+            byte >> config.block_shift
+        } else {
+            byte.checked_div(config.block_bytes.into()).unwrap_or(0)
+        }
+    };
     let (first, last) =
         (block_of(request.offset_bytes), block_of(request.offset_bytes + u64::from(request.bytes) - 1));
     let count = |amount: &mut Amount| {

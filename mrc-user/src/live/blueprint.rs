@@ -55,7 +55,8 @@ impl Blueprint {
         };
         let mut config = Config {
             sampler: Sampler::new(self.seed),
-            block_bytes: self.block_bytes.into(),
+            block_bytes: self.block_bytes,
+            block_shift: self.block_bytes.checked_ilog2().unwrap_or(0),
             wake_bytes: u64::from(self.ring_bytes / 4),
             ops: bits(self.ops),
             clock_ops: bits(self.clock_ops),

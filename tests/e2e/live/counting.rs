@@ -89,21 +89,30 @@ fn dataless_requests() -> Result<()> {
 }
 
 /// If the kernel sent a request that the agent would not pick, or held back one that it would, the
-/// count of those that crossed the ring would differ.
+/// count of those that crossed the ring would differ. The probe shifts by one of the block sizes,
+/// and divides by the other.
 fn the_kernel_picks_the_agents_blocks() -> Result<()> {
-    let device = LoopDevice::new(1 << 42)?;
+    [4096, 3 * 4096].into_iter().try_for_each(picks_agree)
+}
+
+fn picks_agree(block_bytes: u64) -> Result<()> {
+    let device = LoopDevice::new(1 << 43)?;
     let (seed, level) = (77, 5);
     let sampler = Sampler::new(seed);
     let runs = mrc_core::workload::uniform(1 << 29, 1).zip((1..=40).cycle()).take(1500);
     let (held, unheld): (Vec<_>, Vec<_>) = runs
         .partition(|&(first, blocks)| (first..first + blocks).any(|block| sampler.contains(block, level)));
     let file = std::fs::File::options().read(true).custom_flags(libc::O_DIRECT).open(&device.path)?;
-    let mut memory = vec![0; 41 * 4096];
+    let mut memory = vec![0; 41 * block_bytes as usize];
     let aligned = memory.as_ptr().align_offset(4096);
     for (runs, crossing) in [(&held, held.len()), (&unheld, 0)] {
-        let (volumes, ()) = watching(&[&device.path], &format!("--rate 1/32 --seed {seed}"), || {
+        let options = format!("--rate 1/32 --seed {seed} --block-size {block_bytes}");
+        let (volumes, ()) = watching(&[&device.path], &options, || {
             let mut read = |first, blocks| {
-                file.read_exact_at(&mut memory[aligned..][..blocks as usize * 4096], first * 4096)
+                file.read_exact_at(
+                    &mut memory[aligned..][..(blocks * block_bytes) as usize],
+                    first * block_bytes,
+                )
             };
             Ok(runs.iter().try_for_each(|&(first, blocks)| read(first, blocks))?)
         })?;
