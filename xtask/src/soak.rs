@@ -135,14 +135,18 @@ fn crowd(binary: &Path, args: &Args) -> Result<Vec<(bool, String)>> {
     // The second agent resumes, and so holds each volume's past as well.
     for (seed, run) in [(1, "started"), (2, "resumed")] {
         let agent = start(binary, &devices, state.path(), args)?;
-        // One block of each MiB, at random: scattered, and reused at every distance.
-        let options = format!(
-            "--rw=randread --bs=4k --blockalign=1M --size={FULL_SAMPLE}M --number_ios={} --norandommap \
-             --randseed={seed} --ioengine=libaio --iodepth=64 --iodepth_batch=16",
-            FULL_SAMPLE * 3 / 2
+        // One block of each MiB, so that they are scattered: all in turn, and then some at random,
+        // which reuses them at every distance.
+        let common =
+            format!("--bs=4k --size={FULL_SAMPLE}M --ioengine=libaio --iodepth=64 --iodepth_batch=16");
+        let fill_up = format!("{common} --rw=read:1020k --number_ios={FULL_SAMPLE}");
+        let reuse = format!(
+            "{common} --rw=randread --blockalign=1M --norandommap --randseed={seed} --number_ios={}",
+            FULL_SAMPLE / 2
         );
         for device in &devices {
-            scraped_job(&agent, device, &options)?;
+            scraped_job(&agent, device, &fill_up)?;
+            scraped_job(&agent, device, &reuse)?;
         }
         for _ in 0..3 {
             PAGES.iter().try_for_each(|page| agent.get(page).map(drop))?;
@@ -161,6 +165,6 @@ fn crowd(binary: &Path, args: &Args) -> Result<Vec<(bool, String)>> {
     }
     Ok(vec![(
         peak_mib <= MOST_MIB && fill > 0.9,
-        format!("{VOLUMES} full samples in {peak_mib:.1} of {MOST_MIB} MiB"),
+        format!("{VOLUMES} samples, {:.0}% full, in {peak_mib:.1} of {MOST_MIB} MiB", fill * 100.0),
     )])
 }
