@@ -1,5 +1,6 @@
-//! The ways to read a whole file once.
+//! The ways to read a whole file once, and to decide whether it is cached.
 
+use std::ffi::c_void;
 use std::fs::File;
 use std::io::{IoSliceMut, Read};
 use std::os::fd::AsRawFd;
@@ -8,7 +9,7 @@ use std::ptr::null_mut;
 
 use anyhow::{Result, ensure};
 use rustix::fs::{Advice, fadvise, sendfile};
-use rustix::mm::{MapFlags, ProtFlags, mmap, munmap};
+use rustix::mm::{MapFlags, ProtFlags, mlock, mmap, munmap};
 
 pub fn read(path: &Path, buffer_bytes: u64) -> Result<()> {
     let (mut file, mut buffer) = (File::open(path)?, vec![0; buffer_bytes as usize]);
@@ -43,17 +44,44 @@ pub fn splice(path: &Path) -> Result<()> {
     }
 }
 
-pub fn touch_mapped(path: &Path) -> Result<()> {
-    let file = File::open(path)?;
-    let bytes = file.metadata()?.len() as usize;
-    // SAFETY: the mapping is new, is read only within the file's length, and is not used after it ends.
-    unsafe {
-        let start = mmap(null_mut(), bytes, ProtFlags::READ, MapFlags::SHARED, &file, 0)?;
-        for offset in (0..bytes).step_by(4096) {
-            start.cast::<u8>().add(offset).read_volatile();
-        }
-        Ok(munmap(start, bytes)?)
+/// A whole file, mapped for reading.
+pub struct Mapping {
+    start: *mut c_void,
+    bytes: usize,
+}
+
+impl Mapping {
+    fn new(path: &Path) -> Result<Self> {
+        let file = File::open(path)?;
+        let bytes = file.metadata()?.len() as usize;
+        // SAFETY: the kernel picks the address, so the mapping replaces nothing.
+        let start = unsafe { mmap(null_mut(), bytes, ProtFlags::READ, MapFlags::SHARED, &file, 0) }?;
+        Ok(Self { start, bytes })
     }
+}
+
+impl Drop for Mapping {
+    fn drop(&mut self) {
+        // SAFETY: the range is this mapping's, and nothing refers into it.
+        let _ = unsafe { munmap(self.start, self.bytes) };
+    }
+}
+
+pub fn touch_mapped(path: &Path) -> Result<()> {
+    let mapping = Mapping::new(path)?;
+    for offset in (0..mapping.bytes).step_by(4096) {
+        // SAFETY: the offset is within the mapping and the file.
+        unsafe { mapping.start.cast::<u8>().add(offset).read_volatile() };
+    }
+    Ok(())
+}
+
+/// Keeps the file cached while the result lives. Some hosts reclaim pages with memory to spare.
+pub fn pin(path: &Path) -> Result<Mapping> {
+    let mapping = Mapping::new(path)?;
+    // SAFETY: the range is mapped and readable.
+    unsafe { mlock(mapping.start, mapping.bytes) }?;
+    Ok(mapping)
 }
 
 /// Drops the file's pages from the cache.

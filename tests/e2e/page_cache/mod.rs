@@ -8,7 +8,7 @@ use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use anyhow::Result;
+use anyhow::{Result, bail};
 use mrc_tests::kernel_caches::MemoryCgroup;
 use mrc_tests::process::{finish, run};
 use mrc_tests::report::{assert_close, curve, miss_ratios, number};
@@ -64,6 +64,7 @@ fn a_cached_file_counts_its_pages() -> Result<()> {
     let mounted = FileSystem::new("xfs", 1024 * MIB)?;
     for folio_bytes in [PAGE, 2 * MIB] {
         let path = create(mounted.path().join("file"), 512 * MIB, folio_bytes)?;
+        let _pinned = access::pin(&path)?;
         let volume = watch(&mounted, "", || access::read(&path, MIB))?;
         assert_eq!((number(&volume, "references"), number(&volume, "requests")), (131_072.0, 512.0));
         std::fs::remove_file(path)?;
@@ -110,6 +111,7 @@ fn every_access(kind: &str, options: &str) -> Result<()> {
         .collect::<Result<Vec<_>>>()?;
     // Writing back locks pages, which changes the path that a fault takes.
     rustix::fs::syncfs(File::open(mounted.path())?)?;
+    let pinned = paths.iter().map(|path| access::pin(path)).collect::<Result<Vec<_>>>()?;
     let volume = watch(&mounted, options, || {
         access::read(&unwatched, MIB)?;
         reads.iter().zip(&paths).try_for_each(|((_, access), path)| access(path))?;
@@ -122,13 +124,22 @@ fn every_access(kind: &str, options: &str) -> Result<()> {
     assert_eq!(volume["reads"]["references"], 5 * pages + 3);
     assert_eq!(volume["writes"]["references"], pages);
     assert_eq!(volume["working_set_bytes"], 6 * pages * PAGE);
+    drop(pinned);
 
-    // Reads and faults that wait for the disk are reported again and again. Their count is not exact,
-    // since the kernel skips its tracepoint on some slow paths.
-    paths[..2].iter().try_for_each(|path| access::evict(path))?;
+    // Reads and faults that wait for the disk are reported again and again. Up to a tenth of the
+    // tries fall short, since the kernel does not report the pages that a read takes from a
+    // transfer that is still completing.
     let cold = || access::read(&paths[0], MIB).and_then(|()| access::touch_mapped(&paths[1]));
-    assert_close(&[number(&watch(&mounted, options, cold)?, "references")], &[2.0 * pages as f64], 4.0);
-    Ok(())
+    let mut counts = Vec::new();
+    for _ in 0..8 {
+        paths[..2].iter().try_for_each(|path| access::evict(path))?;
+        let count = number(&watch(&mounted, options, cold)?, "references") as u64;
+        if count == 2 * pages {
+            return Ok(());
+        }
+        counts.push(count);
+    }
+    bail!("{} uncached pages were counted as {counts:?}", 2 * pages)
 }
 
 fn a_cgroup_narrows_the_count() -> Result<()> {
