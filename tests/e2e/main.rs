@@ -2,6 +2,7 @@
 
 mod advice;
 mod analyze;
+mod btf;
 mod convert;
 mod demo;
 mod doctor;
@@ -34,6 +35,7 @@ fn main() -> ExitCode {
     let mut suite = Suite::default();
     advice::register(&mut suite);
     analyze::register(&mut suite);
+    btf::register(&mut suite);
     convert::register(&mut suite);
     demo::register(&mut suite);
     doctor::register(&mut suite);

@@ -1,65 +1,36 @@
 //! The one module that knows how kernels differ. All is decided from the running kernel's BTF and
 //! never from its version number, since distributions backport.
 
-use std::collections::HashMap;
-
-use anyhow::{Context, Result, anyhow};
-use btfparse::{Integer32Value, Offset, Readable, TypeInformation, TypeVariant};
+use anyhow::{Context, Result};
 use mrc_common::abi::{ABSENT, BioLayout, CgroupFilter, FileLayout};
 
 use super::Cgroup;
+use super::btf::Btf;
 
 pub const BTF_PATH: &str = "/sys/kernel/btf/vmlinux";
 
-struct Bytes(Vec<u8>);
-
-impl Readable for Bytes {
-    fn read(&self, offset: u64, buffer: &mut [u8]) -> btfparse::Result<()> {
-        let bytes = self.0.get(offset as usize..).and_then(|rest| rest.get(..buffer.len()));
-        buffer
-            .copy_from_slice(bytes.ok_or_else(|| btfparse::Error::new(btfparse::ErrorKind::EOF, "cut off"))?);
-        Ok(())
-    }
-}
+/// The probe follows 64-bit pointers.
+const POINTER_BYTES: u32 = 8;
 
 /// The running kernel's types.
-pub struct Kernel {
-    types: TypeInformation,
-    /// Kept apart, since a function or a variable may share a structure's name.
-    structs: HashMap<String, u32>,
-}
+pub struct Kernel(Btf);
 
 impl Kernel {
     pub fn running() -> Result<Self> {
         let bytes = std::fs::read(BTF_PATH).with_context(|| format!("cannot read {BTF_PATH}"))?;
-        let types = TypeInformation::new(&Bytes(bytes))
-            .map_err(|error| anyhow!("cannot parse {BTF_PATH}: {error:?}"))?;
-        let mut structs = HashMap::new();
-        for (&id, variant) in types.get() {
-            if let TypeVariant::Struct(definition) = variant
-                && let Some(name) = definition.name()
-            {
-                structs.entry(name.clone()).or_insert(id);
-            }
-        }
-        Ok(Self { types, structs })
+        Btf::parse(&bytes).map(Self).with_context(|| format!("cannot parse {BTF_PATH}"))
     }
 
     pub fn has_tracepoint(&self, name: &str) -> bool {
-        self.types.id_of(&format!("btf_trace_{name}")).is_some()
+        self.0.has_typedef(&format!("btf_trace_{name}"))
     }
 
     pub fn has_function(&self, name: &str) -> bool {
-        self.types.id_of(name).is_some()
+        self.0.has_function(name)
     }
 
-    /// The offset of a field written as `structure.member.member`.
     fn offset(&self, path: &str) -> Result<u32> {
-        let (name, members) = path.split_once('.').expect("a path has a member");
-        match self.structs.get(name).map(|&id| self.types.offset_of(id, members)) {
-            Some(Ok((_, Offset::ByteOffset(offset)))) => Ok(offset),
-            _ => Err(anyhow!("the kernel's BTF has no field {path}")),
-        }
+        self.0.offset(path).with_context(|| format!("the kernel's BTF has no field {path}"))
     }
 
     /// The offset of the first of these fields that exists.
@@ -68,15 +39,7 @@ impl Kernel {
     }
 
     fn constant(&self, name: &str) -> Result<u32> {
-        let enums = self.types.get().values().filter_map(|variant| match variant {
-            TypeVariant::Enum(definition) => Some(definition.named_value_list()),
-            _ => None,
-        });
-        match enums.flatten().find(|constant| constant.name == name).map(|constant| &constant.value) {
-            Some(&Integer32Value::Unsigned(value)) => Ok(value),
-            Some(&Integer32Value::Signed(value)) => Ok(value as u32),
-            None => Err(anyhow!("the kernel's BTF has no constant {name}")),
-        }
+        self.0.constant(name).with_context(|| format!("the kernel's BTF has no constant {name}"))
     }
 
     /// Fails before Linux 5.12, where a bio names its disk and not its block device.
@@ -129,7 +92,7 @@ impl Kernel {
         let set_member = match &cgroup.v1_controller {
             None => self.offset("css_set.dfl_cgrp")?,
             Some(name) => {
-                self.offset(&format!("css_set.subsys[{}]", self.constant(&format!("{name}_cgrp_id"))?))?
+                self.offset("css_set.subsys")? + POINTER_BYTES * self.constant(&format!("{name}_cgrp_id"))?
             }
         };
         Ok(CgroupFilter {

@@ -1,6 +1,7 @@
 //! The live source: probes in the kernel, and the devices and file systems that they watch.
 
 mod blueprint;
+mod btf;
 mod cgroup;
 pub mod device;
 pub mod diagnosis;

@@ -273,7 +273,7 @@ fn clock_ns(clock: ClockId) -> u64 {
     time.tv_sec as u64 * 1_000_000_000 + time.tv_nsec as u64
 }
 
-/// Parsing BTF takes tens of megabytes for a moment, which glibc would keep.
+/// Parsing BTF takes megabytes for a moment, which glibc would keep.
 fn release_free_memory() {
     #[cfg(target_env = "gnu")]
     // SAFETY: it only returns free pages to the kernel.
