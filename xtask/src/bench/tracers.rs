@@ -1,4 +1,4 @@
-//! Starting blkmrc and its peers on a scratch device, and reading what they cost from /proc.
+//! Starting blkmrc and its peers on a scratch device, and reading what they cost.
 
 use std::collections::BTreeMap;
 use std::os::fd::{FromRawFd, OwnedFd};
@@ -43,26 +43,29 @@ impl Tracer {
 
     /// Neither peer says when it has attached, so this waits for a sign and then a little longer.
     fn once_ready(self, has_begun: impl Fn(&Self) -> bool) -> Result<Self> {
-        let has_ended = || Ok::<_, anyhow::Error>(self.stat()?.first().is_some_and(|state| state == "Z"));
-        process::wait_for("a peer to attach", || Ok((has_begun(&self) || has_ended()?).then_some(())))?;
+        process::wait_for("a peer to attach", || Ok((has_begun(&self) || self.has_ended()?).then_some(())))?;
         std::thread::sleep(std::time::Duration::from_secs(1));
-        if has_ended()? {
+        if self.has_ended()? {
             anyhow::bail!("a peer ended at once: {}", self.0.wait()?.stderr);
         }
         Ok(self)
     }
 
-    /// The fields of /proc/PID/stat after the name.
-    fn stat(&self) -> Result<Vec<String>> {
+    fn has_ended(&self) -> Result<bool> {
         let stat = std::fs::read_to_string(format!("/proc/{}/stat", self.0.id()))?;
-        Ok(stat.rsplit(')').next().unwrap_or_default().split_whitespace().map(String::from).collect())
+        Ok(stat.rsplit(')').next().is_some_and(|after_name| after_name.starts_with(" Z")))
     }
 
-    /// User and system time so far.
+    /// User and system time so far. /proc counts in steps of 10 ms, which is more than a round may take.
     pub fn cpu_seconds(&self) -> Result<f64> {
-        let stat = self.stat()?;
-        let ticks = stat[11].parse::<f64>()? + stat[12].parse::<f64>()?;
-        Ok(ticks / rustix::param::clock_ticks_per_second() as f64)
+        let (mut clock, mut time) = (0, libc::timespec { tv_sec: 0, tv_nsec: 0 });
+        // SAFETY: both pointers are valid.
+        let is_read = unsafe {
+            libc::clock_getcpuclockid(self.0.id() as libc::pid_t, &mut clock) == 0
+                && libc::clock_gettime(clock, &mut time) == 0
+        };
+        ensure!(is_read, "the tracer has ended");
+        Ok(time.tv_sec as f64 + time.tv_nsec as f64 / 1e9)
     }
 
     pub fn resident_mib(&self) -> Result<f64> {
