@@ -44,6 +44,7 @@ pub(crate) struct Stream {
     open_stretches: usize,
     /// Whether any read or write was selected.
     has_traffic: bool,
+    has_warned_of_joining: bool,
     file_name: String,
     /// Of the current file: all requests, and those that are out of order.
     rows: u64,
@@ -64,6 +65,7 @@ impl Stream {
             announced: 0,
             open_stretches: 0,
             has_traffic: false,
+            has_warned_of_joining: false,
             file_name: String::new(),
             rows: 0,
             late_rows: 0,
@@ -123,7 +125,19 @@ impl Stream {
 
     /// The volume that a row at `time_ns` calls `name`. An empty name stands for the file's own.
     pub fn volume(&mut self, name: &[u8], sample: Option<Presampled>, time_ns: u64) -> Result<Handle, Fault> {
-        self.volumes.find(name, sample, time_ns, &self.options)
+        let handle = self.volumes.find(name, sample, time_ns, &self.options)?;
+        // Every recording numbers its disks from 0, so two devices of one host may well share a name.
+        if self.options.grouping == Grouping::ByName
+            && !self.has_warned_of_joining
+            && self.volumes.began_elsewhere(handle)
+        {
+            self.has_warned_of_joining = true;
+            self.warn(&format!(
+                "{:?} is in an earlier file too, and counts as one volume; pass --separate if these are different devices, or --concat if not",
+                self.volumes.tracks[handle.0 as usize].volume.name
+            ));
+        }
+        Ok(handle)
     }
 
     #[inline(always)]

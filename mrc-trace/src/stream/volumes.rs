@@ -38,6 +38,8 @@ pub(super) struct Track {
     pub volume: Volume,
     /// The name in its rows, without the file's label.
     pub own_name: String,
+    /// The [`series`] of the file that it began in.
+    series: String,
     /// The selected times; empty for a volume that is not selected.
     pub window_ns: Range<u64>,
     pub origin: Origin,
@@ -62,13 +64,14 @@ pub(super) struct Volumes {
     pub traits: Traits,
     pub has_several_files: bool,
     label: String,
+    series: String,
     origin: Option<Origin>,
 }
 
 impl Volumes {
     pub fn begin_file(&mut self, label: String, grouping: Grouping) {
         if grouping != Grouping::Concatenated || self.label.is_empty() {
-            (self.label, self.origin) = (label, None);
+            (self.series, self.label, self.origin) = (series(&label), label, None);
         }
         self.in_file.clear();
     }
@@ -146,6 +149,7 @@ impl Volumes {
         let mut track = Track {
             volume: Volume { timed, native_block_bytes, presampled, ..Volume::new(full_name) },
             own_name,
+            series: self.series.clone(),
             window_ns: 0..0,
             origin,
             latest_ns: 0,
@@ -168,6 +172,13 @@ impl Volumes {
         self.tracks.push(track);
         self.by_name.insert(key, handle);
         Ok(handle)
+    }
+
+    /// Whether this is a selected volume that began in another file, and not in an earlier part of
+    /// the same recording.
+    pub fn began_elsewhere(&self, handle: Handle) -> bool {
+        let track = &self.tracks[handle.0 as usize];
+        self.has_several_files && !track.window_ns.is_empty() && track.series != self.series
     }
 
     /// For each announced volume in turn, the selected length of the trace that it is a part of.
@@ -194,6 +205,12 @@ impl Volumes {
             more => format!("{} and {more} more", names.join(", ")),
         }
     }
+}
+
+/// A file's label without the number that rotation gives a part, as in `db.000001`.
+fn series(label: &str) -> String {
+    let is_part_number = |text: &str| text.len() == 6 && text.bytes().all(|byte| byte.is_ascii_digit());
+    label.split('.').filter(|piece| !is_part_number(piece)).collect::<Vec<_>>().join(".")
 }
 
 /// UTF-8, or else Latin-1, which unlike a lossy reading keeps different names different.

@@ -30,6 +30,22 @@ fn files_share_a_volume_only_where_their_rows_name_it_or_the_user_says_so() {
     twice("msr", names, Grouping::ByName).assert_warned("b.1: time runs back");
 }
 
+#[test]
+fn joining_files_by_a_volumes_name_is_said_unless_they_are_known_to_be_parts() {
+    let warns = |format, names, grouping| {
+        twice(format, names, grouping).summary.warnings.iter().any(|warning| warning.contains("--separate"))
+    };
+    assert!(warns("msr", ["sdb.csv", "sdc.csv"], Grouping::ByName));
+    assert!(warns("msr", ["disk.1.csv", "disk.2.csv"], Grouping::ByName));
+    assert!(warns("msr", ["sdb.000001.csv", "sdc.000001.csv"], Grouping::ByName));
+    assert!(warns("msr", ["x/db.000001.csv", "y/db.000001.csv"], Grouping::ByName));
+    assert!(!warns("msr", ["db.000001.csv.zst", "db.000002.csv.zst"], Grouping::ByName));
+    assert!(!warns("msr", ["db.000001.mine", "db.000002.mine"], Grouping::ByName));
+    assert!(!warns("msr", ["sdb.csv", "sdc.csv"], Grouping::Concatenated));
+    assert!(!warns("msr", ["sdb.csv", "sdc.csv"], Grouping::Separate));
+    assert!(!warns("arc", ["sdb.lis", "sdc.lis"], Grouping::ByName));
+}
+
 fn two_volumes() -> String {
     (0..10)
         .map(|second| {
