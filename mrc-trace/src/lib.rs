@@ -24,5 +24,6 @@ pub use formats::Format;
 pub use input::Input;
 pub use options::{Grouping, Moment, Options};
 pub use read::{Progress, Summary, read};
+pub use recording::PART_DIGITS;
 pub use table::Columns;
 pub use write::{MsrWriter, Output, Target, convert};

@@ -23,6 +23,9 @@ use mrc_core::{Amount, Op, Presampled, Request, Traffic, Unseen};
 
 use crate::error::{Fault, quote};
 
+/// The width of a rotated part's number: enough for file names to sort in order for years.
+pub const PART_DIGITS: usize = 6;
+
 const MARK: &str = "~mrc";
 const VERSION: u64 = 1;
 

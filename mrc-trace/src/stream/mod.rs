@@ -125,9 +125,10 @@ impl Stream {
 
     /// The volume that a row at `time_ns` calls `name`. An empty name stands for the file's own.
     pub fn volume(&mut self, name: &[u8], sample: Option<Presampled>, time_ns: u64) -> Result<Handle, Fault> {
-        let handle = self.volumes.find(name, sample, time_ns, &self.options)?;
+        let (handle, is_new_here) = self.volumes.find(name, sample, time_ns, &self.options)?;
         // Every recording numbers its disks from 0, so two devices of one host may well share a name.
-        if self.options.grouping == Grouping::ByName
+        if is_new_here
+            && self.options.grouping == Grouping::ByName
             && !self.has_warned_of_joining
             && self.volumes.began_elsewhere(handle)
         {

@@ -7,7 +7,7 @@ use mrc_core::{Presampled, Volume};
 
 use super::stretch::Stretch;
 use crate::error::{Fault, quote};
-use crate::{Grouping, Moment, Options, limits};
+use crate::{Grouping, Moment, Options, PART_DIGITS, limits};
 
 /// What a format says of all the volumes in a file.
 #[derive(Clone, Copy, Debug, Default)]
@@ -64,26 +64,26 @@ pub(super) struct Volumes {
     pub traits: Traits,
     pub has_several_files: bool,
     label: String,
-    series: String,
     origin: Option<Origin>,
 }
 
 impl Volumes {
     pub fn begin_file(&mut self, label: String, grouping: Grouping) {
         if grouping != Grouping::Concatenated || self.label.is_empty() {
-            (self.series, self.label, self.origin) = (series(&label), label, None);
+            (self.label, self.origin) = (label, None);
         }
         self.in_file.clear();
     }
 
-    /// The volume that the current file's rows call `name`, which is empty if they name none.
+    /// The volume that the current file's rows call `name`, which is empty if they name none, and
+    /// whether this is its first row in the file.
     pub fn find(
         &mut self,
         name: &[u8],
         presampled: Option<Presampled>,
         time_ns: u64,
         options: &Options,
-    ) -> Result<Handle, Fault> {
+    ) -> Result<(Handle, bool), Fault> {
         let (handle, is_new_here) = match self.in_file.get(name) {
             Some(&handle) => (handle, false),
             None => (self.find_in_all(name, presampled, time_ns, options)?, true),
@@ -100,7 +100,7 @@ impl Volumes {
                 self.origin.get_or_insert(track.origin);
                 self.in_file.insert(name.to_vec(), handle);
             }
-            return Ok(handle);
+            return Ok((handle, is_new_here));
         };
         Err(Fault::Fatal(format!(
             "volume {:?} differs in its {difference} from its earlier rows; keep the parts in files of their own, and pass --separate",
@@ -149,7 +149,7 @@ impl Volumes {
         let mut track = Track {
             volume: Volume { timed, native_block_bytes, presampled, ..Volume::new(full_name) },
             own_name,
-            series: self.series.clone(),
+            series: series(label),
             window_ns: 0..0,
             origin,
             latest_ns: 0,
@@ -178,7 +178,7 @@ impl Volumes {
     /// the same recording.
     pub fn began_elsewhere(&self, handle: Handle) -> bool {
         let track = &self.tracks[handle.0 as usize];
-        self.has_several_files && !track.window_ns.is_empty() && track.series != self.series
+        !track.window_ns.is_empty() && track.series != series(&self.label)
     }
 
     /// For each announced volume in turn, the selected length of the trace that it is a part of.
@@ -209,7 +209,8 @@ impl Volumes {
 
 /// A file's label without the number that rotation gives a part, as in `db.000001`.
 fn series(label: &str) -> String {
-    let is_part_number = |text: &str| text.len() == 6 && text.bytes().all(|byte| byte.is_ascii_digit());
+    let is_part_number =
+        |text: &str| text.len() == PART_DIGITS && text.bytes().all(|byte| byte.is_ascii_digit());
     label.split('.').filter(|piece| !is_part_number(piece)).collect::<Vec<_>>().join(".")
 }
 

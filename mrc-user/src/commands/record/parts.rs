@@ -6,10 +6,7 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::{Result, ensure};
-use mrc_trace::Output;
-
-/// Enough for file names to sort in order for years.
-const DIGITS: usize = 6;
+use mrc_trace::{Output, PART_DIGITS};
 
 pub struct Parts {
     path: PathBuf,
@@ -56,7 +53,7 @@ impl Parts {
     fn is_part(&self, name: OsString) -> bool {
         let (before, after) = self.name_around_number();
         let number = name.as_encoded_bytes().strip_prefix(&*before).and_then(|rest| rest.strip_suffix(after));
-        number.is_some_and(|digits| digits.len() >= DIGITS && digits.iter().all(u8::is_ascii_digit))
+        number.is_some_and(|digits| digits.len() >= PART_DIGITS && digits.iter().all(u8::is_ascii_digit))
     }
 
     /// The file last opened.
@@ -65,7 +62,7 @@ impl Parts {
             return self.path.clone();
         }
         let (before, after) = self.name_around_number();
-        let name = [&before, format!("{:0DIGITS$}", self.opened).as_bytes(), after].concat();
+        let name = [&before, format!("{:0PART_DIGITS$}", self.opened).as_bytes(), after].concat();
         self.path.with_file_name(OsString::from_vec(name))
     }
 
