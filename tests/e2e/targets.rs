@@ -14,6 +14,7 @@ use mrc_tests::report::{list, miss_ratios, number};
 use mrc_tests::scratch::{FileSystem, LoopDevice};
 use mrc_tests::suite::{Need, Suite};
 use serde_json::Value;
+use tempfile::TempDir;
 
 use crate::blkmrc;
 
@@ -98,13 +99,28 @@ fn placeholders() -> Result<()> {
     Ok(())
 }
 
+/// Keeps LVM to two devices. It would read every other too, and upset the counts of other tests.
+fn lvm_settings_for(fast: &Path, slow: &Path) -> Result<TempDir> {
+    let (folder, fast, slow) = (tempfile::tempdir()?, fast.display(), slow.display());
+    fs::copy("/etc/lvm/lvm.conf", folder.path().join("lvm.conf"))?;
+    let filter = format!(r#"devices {{ global_filter = ["a|^{fast}$|", "a|^{slow}$|", "r|.*|"] }}"#);
+    fs::write(folder.path().join("lvmlocal.conf"), filter)?;
+    Ok(folder)
+}
+
 fn lvmcache(loop_bytes: u64, options: &str, chunk_kib: u64) -> Result<()> {
     let advice = advice_for_loop(loop_bytes, &format!("--for=lvmcache {options}"))?;
     // LVM keeps 1 MiB of a device for its label.
     let fast = LoopDevice::new(number(&advice["setup"], "cache_bytes") as u64 + MIB)?;
     let (slow, group) = (LoopDevice::new(256 * MIB)?, format!("vg{chunk_kib}"));
-    let variables =
-        [("VG", Path::new(&group)), ("LV", Path::new("data")), ("SSD", &fast.path), ("DISK", &slow.path)];
+    let settings = lvm_settings_for(&fast.path, &slow.path)?;
+    let variables = [
+        ("VG", Path::new(&group)),
+        ("LV", Path::new("data")),
+        ("SSD", &fast.path),
+        ("DISK", &slow.path),
+        ("LVM_SYSTEM_DIR", settings.path()),
+    ];
     run(shell("vgcreate $VG $DISK; lvcreate --name $LV --size 200m $VG").envs(variables))?;
     run(shell(&format!("yes | {{\n{}\n}}", script(&advice))).envs(variables))?;
 
