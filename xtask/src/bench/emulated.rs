@@ -7,7 +7,7 @@ use anyhow::{Context, Result, ensure};
 use mrc_tests::suite::which;
 
 use super::Bench;
-use crate::vm::{Image, Kernel, Machine};
+use crate::vm::{Cpus, Image, Kernel, Machine};
 
 /// Runs `cargo xtask bench WORK` in a guest that has `peers`. Its rows join ours.
 pub fn run(bench: &Bench, work: &str, peers: &[&str]) -> Result<()> {
@@ -21,5 +21,5 @@ pub fn run(bench: &Bench, work: &str, peers: &[&str]) -> Result<()> {
     let script = format!("xtask bench {work} --rounds={} --seconds={}", bench.rounds, bench.fio_seconds);
     let round_seconds = 300 + 5 * u64::from(bench.fio_seconds);
     let timeout = Duration::from_secs(round_seconds * (bench.rounds as u64 + 1));
-    Machine { kernel: Kernel::V6_1, cpus: 2, timeout }.run(&image, &script).map(drop)
+    Machine { kernel: Kernel::V6_1, cpus: Cpus::TwoAtOnce, timeout }.run(&image, &script).map(drop)
 }

@@ -9,7 +9,7 @@ use mrc_core::{Op, Pipeline, Policy, Profile, Request, Sampling, Settings, Warmu
 use super::table::{Row, Table};
 use super::workload::{Pattern, STRETCHES};
 use super::{MIB, word};
-use crate::vm::{Image, Kernel, Machine};
+use crate::vm::{Cpus, Image, Kernel, Machine};
 
 #[derive(ValueEnum, Clone, Copy, Debug)]
 pub enum BlockCache {
@@ -60,7 +60,7 @@ pub fn label(pattern: Pattern, cache_bytes: u64) -> String {
 pub fn validate(cache: BlockCache, kernel: Kernel) -> Result<Table> {
     let mut image = Image::new()?;
     image.add_program("xtask", &std::env::current_exe()?)?;
-    let machine = Machine { kernel, cpus: 1, timeout: Duration::from_secs(3600) };
+    let machine = Machine { kernel, cpus: Cpus::One, timeout: Duration::from_secs(3600) };
     let output = machine.run(&image, &format!("xtask validate guest {}", word(cache)))?;
 
     let (experiment, mut rows) = (cache.experiment(), Vec::new());

@@ -17,10 +17,32 @@ const STATUS: &str = "guest status: ";
 const KERNEL_OPTIONS: &str = "console=ttyS0 loglevel=5 oops=panic panic=-1 \
     mitigations=off cryptomgr.notests init_on_alloc=0 no_timer_check nowatchdog tsc=reliable";
 
+/// How a guest's CPUs run on the host's.
+#[derive(Clone, Copy)]
+pub enum Cpus {
+    One,
+    /// Two that share a thread: slower than `TwoAtOnce`, but safe.
+    TwoInTurn,
+    /// Two with a thread each. Under QEMU 7.2 such a guest now and then dies with `Oops: int3`, on
+    /// code that the kernel has just patched, as it does whenever a probe is attached.
+    TwoAtOnce,
+}
+
+impl Cpus {
+    fn arguments(self) -> [&'static str; 4] {
+        let (count, accelerator) = match self {
+            Self::One => ("1", "tcg"),
+            Self::TwoInTurn => ("2", "tcg,thread=single"),
+            Self::TwoAtOnce => ("2", "tcg,thread=multi"),
+        };
+        ["-smp", count, "-accel", accelerator]
+    }
+}
+
 /// An emulated machine with no network and no disk, so that it runs anywhere and can harm nothing.
 pub struct Machine {
     pub kernel: Kernel,
-    pub cpus: u32,
+    pub cpus: Cpus,
     pub timeout: Duration,
 }
 
@@ -33,8 +55,8 @@ impl Machine {
         image.append_to(&File::options().append(true).open(&initramfs)?, script)?;
 
         let mut qemu = Command::new("qemu-system-x86_64");
-        qemu.args(["-accel", "tcg", "-nic", "none", "-nodefaults", "-display", "none", "-no-reboot"]);
-        qemu.args(["-m", "3G", "-smp", &self.cpus.to_string(), "-append", KERNEL_OPTIONS]);
+        qemu.args(["-nic", "none", "-nodefaults", "-display", "none", "-no-reboot"]);
+        qemu.args(self.cpus.arguments()).args(["-m", "3G", "-append", KERNEL_OPTIONS]);
         qemu.arg("-kernel").arg(&kernel.vmlinuz).arg("-initrd").arg(&initramfs);
         // The kernel and the script get a port each, so that their lines never mix.
         qemu.arg("-serial").arg(format!("file:{}", console.display())).args(["-serial", "stdio"]);

@@ -18,7 +18,7 @@ use mrc_tests::suite::which;
 
 pub use image::Image;
 pub use kernel::Kernel;
-pub use machine::Machine;
+pub use machine::{Cpus, Machine};
 
 use crate::cargo;
 
@@ -74,7 +74,7 @@ pub fn run(args: Args) -> Result<()> {
     for &kernel in kernels {
         println!("== Linux {kernel}");
         let start = Instant::now();
-        let machine = Machine { kernel, cpus: 2, timeout: Duration::from_secs(args.timeout) };
+        let machine = Machine { kernel, cpus: Cpus::TwoInTurn, timeout: Duration::from_secs(args.timeout) };
         let verdict = machine
             .run(&image, &script)
             .and_then(|output| tests.map_or(Ok(()), |expected| check_all_passed(&output, expected)));
